@@ -1,0 +1,9 @@
+"""The two ways that a call fails."""
+
+
+class InputError(ValueError):
+    """Bad usage or input, found before anything was written. The command exits with 2."""
+
+
+class JobError(RuntimeError):
+    """A job that had started failed or was cancelled. The command exits with 1."""

@@ -1,0 +1,1 @@
+"""Plan work, run it on Dask, resume it and report on it."""

@@ -1,0 +1,1 @@
+"""Denoisers for white noise of unit variance."""

@@ -1,0 +1,75 @@
+"""The choices that decide a denoiser's result."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from gigadenoise._errors import InputError
+
+METHODS = ("nystrom", "pca")
+PRESETS = ("paper", "fast", "balanced", "best")
+
+_LARGEST_PATCH = 16
+_LARGEST_REGION = 128
+
+
+def _require_whole(name: str, value: object, low: int, high: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} is {value!r}; give a whole number from {low} to {high}.")
+
+
+@dataclass(frozen=True)
+class PaperGeometry:
+    """The sizes of the paper preset, in pixels. An overlap of None means half the size."""
+
+    rank: int = 4
+    patch_size: int = 8
+    region_size: int = 32
+    patch_overlap: int | None = None
+    region_overlap: int | None = None
+
+    def __post_init__(self) -> None:
+        _require_whole("patch_size", self.patch_size, 2, _LARGEST_PATCH)
+        _require_whole("region_size", self.region_size, self.patch_size, _LARGEST_REGION)
+        _require_whole("rank", self.rank, 1, self.patch_size**2)
+        if self.patch_overlap is not None:
+            _require_whole("patch_overlap", self.patch_overlap, 0, self.patch_size - 1)
+        if self.region_overlap is not None:
+            _require_whole("region_overlap", self.region_overlap, 0, self.region_size - 1)
+
+    @property
+    def patch_step(self) -> int:
+        return _step(self.patch_size, self.patch_overlap)
+
+    @property
+    def region_step(self) -> int:
+        return _step(self.region_size, self.region_overlap)
+
+
+def _step(size: int, overlap: int | None) -> int:
+    return size - (size // 2 if overlap is None else overlap)
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "nystrom"
+    preset: str = "fast"
+    strength: float = 1.0
+    """Scales the noise level that the filter assumes. 0 leaves the image as it is."""
+    seed: int = 0
+    separate_channels: bool = False
+    paper: PaperGeometry = PaperGeometry()  # noqa: RUF009 - frozen, so safe to share
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"method is {self.method!r}; choose {' or '.join(METHODS)}.")
+        if self.preset not in PRESETS:
+            raise InputError(f"preset is {self.preset!r}; choose one of {', '.join(PRESETS)}.")
+        if not isinstance(self.strength, Real) or not 0 <= self.strength < math.inf:
+            raise InputError(f"strength is {self.strength!r}; give a number of 0 or more.")
+        _require_whole("seed", self.seed, 0, 2**63 - 1)
+        if self.preset != "paper" and self.paper != PaperGeometry():
+            raise InputError(
+                f"Rank, sizes and overlaps belong to the paper preset, but the preset is "
+                f"{self.preset!r}; choose the paper preset or leave them out."
+            )

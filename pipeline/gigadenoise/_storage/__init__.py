@@ -1,0 +1,1 @@
+"""Open images by windows, and write results."""

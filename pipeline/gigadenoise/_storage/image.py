@@ -1,0 +1,107 @@
+"""What every reader returns and every writer takes: an image that is read by windows."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+AXES = ("t", "c", "z", "y", "x")
+
+
+class Plane(NamedTuple):
+    """One time point and depth, with all its channels. An absent axis has index 0."""
+
+    t: int = 0
+    z: int = 0
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Where the samples along one axis lie: at `offset + index * spacing`, in `unit`."""
+
+    spacing: float = 1.0
+    offset: float = 0.0
+    unit: str | None = None
+    """An OME-Zarr unit name, such as "micrometer" or "second"."""
+    coordinates: tuple[float | str, ...] | None = None
+    """Positions or labels that are not evenly spaced."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str | None = None
+    colour: str | None = None
+    """Six hexadecimal digits, RRGGBB."""
+    window: tuple[float, float] | None = None
+    """The range of values that a viewer shows."""
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What is carried from a source to its result."""
+
+    name: str | None = None
+    axes: dict[str, Axis] = field(default_factory=dict)
+    channels: tuple[Channel, ...] = ()
+    """Empty, or one for each channel."""
+    geotiff_tags: dict[int, Any] = field(default_factory=dict)
+    """Georeferencing, by TIFF tag number: lists of numbers, or text."""
+    icc_profile: bytes | None = None
+    attributes: dict[str, Any] = field(default_factory=dict)
+    """The user's own attributes, fit for JSON."""
+    dropped: tuple[str, ...] = ()
+    """What the source holds that is not carried, a short phrase each."""
+
+
+@dataclass(frozen=True)
+class ImageInfo:
+    """An image without its pixels, after any orientation tag has been applied."""
+
+    dims: tuple[str, ...]
+    """Some of `AXES`, in that order, always ending in y and x."""
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    """An integer or floating type in native byte order."""
+    rgb: bool = False
+    """Whether the first three channels are red, green and blue."""
+    alpha: int | None = None
+    """The index of the alpha channel."""
+    nodata: float | None = None
+    metadata: Metadata = field(default_factory=Metadata)
+
+    def size(self, axis: str) -> int:
+        """The length of an axis, or 1 if the image does not have it."""
+        return self.shape[self.dims.index(axis)] if axis in self.dims else 1
+
+    def planes(self) -> Iterator[Plane]:
+        return (Plane(t, z) for t in range(self.size("t")) for z in range(self.size("z")))
+
+
+class Image(ABC):
+    """A handle on stored pixels. It pickles small, and threads may share it."""
+
+    info: ImageInfo
+    name: str
+    """How messages and reports refer to the image. It never holds a secret."""
+    format: str
+    """A short name of the file format."""
+    block: tuple[int, int]
+    """The height and width of the pieces that are decoded whole: chunks, tiles or strips."""
+    sequential: bool = False
+    """Whether windows are costly, so that a job must make one pass over `bands` instead."""
+
+    @abstractmethod
+    def read(self, plane: Plane, rows: slice, columns: slice) -> np.ndarray:
+        """A window that lies inside the image, as (channels, height, width). Do not write to it."""
+
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """Text that is the same on every machine, and changes when the stored image does."""
+
+    def bands(self, plane: Plane, height: int) -> Iterator[np.ndarray]:
+        """Full-width windows of `height` rows from the top down, decoding each piece once."""
+        rows, columns = self.info.shape[-2:]
+        for top in range(0, rows, height):
+            yield self.read(plane, slice(top, min(top + height, rows)), slice(0, columns))
