@@ -1,0 +1,43 @@
+"""Where in an image the noise is measured."""
+
+import math
+
+Window = tuple[int, slice, slice]
+"""A plane's index, and rows and columns in that plane."""
+
+_SIDE = 128
+_WINDOWS = 36
+_BUDGET = _WINDOWS * _SIDE**2
+# Steps of the golden ratio spread any number of points evenly, and fall in step with no mosaic.
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def sample_windows(planes: int, height: int, width: int) -> list[Window]:
+    """At most 36 windows of 590,000 pixels in all, spread over the image. A small one is whole.
+
+    Windows lie on a grid of 128 pixels, so that each needs one chunk of most stores, and in few
+    bands of rows, so that a striped file decodes few strips.
+    """
+    if min(planes, height, width) == 0:
+        return []
+    if height * width <= _BUDGET and (planes == 1 or height * width <= _BUDGET // 4):
+        count = min(planes, _WINDOWS, _BUDGET // (height * width))
+        return [(plane, slice(0, height), slice(0, width)) for plane in _spread(count, planes)]
+
+    tall = min(height, _SIDE * max(1, _SIDE // width))
+    wide = min(width, _SIDE * max(1, _SIDE // height))
+    rows, columns = height // tall, width // wide
+    fewest_bands = max(math.isqrt(_WINDOWS), planes, math.ceil(_WINDOWS / columns))
+    bands = min(fewest_bands, planes * rows, _WINDOWS)
+    windows = []
+    for band, plane in enumerate(_spread(bands, planes)):
+        shift = (0.5 + band * _GOLDEN) % 1
+        row = _spread(bands, rows)[band] if planes == 1 else int((0.5 + band * 2**0.5) % 1 * rows)
+        for column in _spread(min(_WINDOWS // bands, columns), columns, shift):
+            windows.append((plane, row * tall, column * wide))
+    return [(p, slice(y, y + tall), slice(x, x + wide)) for p, y, x in dict.fromkeys(windows)]
+
+
+def _spread(count: int, size: int, shift: float = 0.5) -> list[int]:
+    """`count` evenly spaced indices below `size`."""
+    return [int((index + shift) * size / count) for index in range(count)]
