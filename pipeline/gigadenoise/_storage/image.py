@@ -7,7 +7,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gigadenoise._errors import JobError
+
 AXES = ("t", "c", "z", "y", "x")
+
+
+class DamagedDataError(JobError):
+    """A chunk, tile or strip does not decode. Unlike an `OSError`, trying again cannot help."""
+
+
+class ImageEntry(NamedTuple):
+    """One of the images that a source holds."""
+
+    name: str
+    """What `--image` takes."""
+    dims: tuple[str, ...]
+    """Empty if the axes are ambiguous; `shape` is then as stored."""
+    shape: tuple[int, ...]
+    dtype: np.dtype
 
 
 class Plane(NamedTuple):
@@ -91,6 +108,8 @@ class Image(ABC):
     """The height and width of the pieces that are decoded whole: chunks, tiles or strips."""
     sequential: bool = False
     """Whether windows are costly, so that a job must make one pass over `bands` instead."""
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading the image, a sentence each, for the user to be warned of."""
 
     @abstractmethod
     def read(self, plane: Plane, rows: slice, columns: slice) -> np.ndarray:
