@@ -1,0 +1,118 @@
+"""A level's pixels as compressed TIFF tiles, in the order that the file holds them."""
+
+import os
+import tempfile
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import imagecodecs
+import numpy as np
+
+from gigadenoise._storage.image import Image, Plane
+
+CODECS: dict[str, Callable[[np.ndarray], bytes]] = {
+    "deflate": partial(imagecodecs.deflate_encode, level=1),
+    "zstd": partial(imagecodecs.zstd_encode, level=1),
+    "lzw": imagecodecs.lzw_encode,
+    "none": np.ndarray.tobytes,
+}
+
+_WINDOW_BYTES = 4 << 20
+_MOST_THREADS = 8
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Tiling:
+    shape: tuple[int, int]
+    compression: str
+    predictor: bool
+    """Whether each sample is stored as its difference from the one to its left."""
+    interleaved: bool
+    """Whether a page holds all channels, or one."""
+
+
+def encoded_tiles(image: Image, tiling: Tiling, scratch: Path) -> Generator[bytes, None, None]:
+    """Every tile of every page, reading each window of the image once for all its channels."""
+    for plane in image.info.planes():
+        encode = partial(_encode_window, image, tiling, plane)
+        windows = _map_ahead(encode, _windows(image, tiling))
+        if tiling.interleaved or image.info.size("c") == 1:
+            yield from (tile for (page,) in windows for tile in page)
+        else:
+            yield from _page_by_page(windows, scratch)
+
+
+def _windows(image: Image, tiling: Tiling) -> list[tuple[slice, slice]]:
+    """Runs of tiles along a row, long enough that a read's fixed cost does not matter."""
+    height, width = image.info.shape[-2:]
+    rows, columns = tiling.shape
+    tile_bytes = rows * columns * image.info.size("c") * image.info.dtype.itemsize
+    run = columns * max(1, _WINDOW_BYTES // tile_bytes)
+    return [
+        (slice(top, min(top + rows, height)), slice(left, min(left + run, width)))
+        for top in range(0, height, rows)
+        for left in range(0, width, run)
+    ]
+
+
+def _map_ahead(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
+    """Like `map`, on threads that keep only a few results ahead of the consumer."""
+    if len(items) == 1:
+        yield function(items[0])
+        return
+    threads = min(_MOST_THREADS, os.cpu_count() or 1)
+    with ThreadPoolExecutor(threads) as pool:
+        pending: deque[Future[_Result]] = deque()
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def _encode_window(
+    image: Image, tiling: Tiling, plane: Plane, window: tuple[slice, slice]
+) -> list[list[bytes]]:
+    """A window's tiles from left to right, for each page of the plane."""
+    pixels = image.read(plane, *window)
+    columns = tiling.shape[1]
+    lefts = range(0, pixels.shape[-1], columns)
+    pages = [pixels] if tiling.interleaved else pixels[:, np.newaxis]
+    return [[_encode(page[..., left : left + columns], tiling) for left in lefts] for page in pages]
+
+
+def _encode(pixels: np.ndarray, tiling: Tiling) -> bytes:
+    channels, height, width = pixels.shape
+    tile = np.zeros((*tiling.shape, channels), pixels.dtype.newbyteorder("<"))
+    for index, channel in enumerate(pixels):
+        inside = tile[:height, :width, index]
+        if tiling.predictor:
+            inside[:, 0] = channel[:, 0]
+            np.subtract(channel[:, 1:], channel[:, :-1], out=inside[:, 1:])
+        else:
+            inside[...] = channel
+    return bytes(CODECS[tiling.compression](tile))
+
+
+def _page_by_page(windows: Iterator[list[list[bytes]]], scratch: Path) -> Iterator[bytes]:
+    """Yield the first page's tiles as they come, while those of the others wait on disk."""
+    waiting: dict[int, list[tuple[int, int]]] = {}
+    with tempfile.TemporaryFile(dir=scratch) as spool:
+        for first, *others in windows:
+            yield from first
+            for index, page in enumerate(others):
+                places = waiting.setdefault(index, [])
+                places += [(spool.tell(), spool.write(tile)) for tile in page]
+        for places in waiting.values():
+            for offset, length in places:
+                spool.seek(offset)
+                yield spool.read(length)
