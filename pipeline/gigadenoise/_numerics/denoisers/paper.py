@@ -8,7 +8,7 @@ pixel are averaged. The noise level plays no part.
 import numpy as np
 
 from gigadenoise._numerics.denoisers import paper_nystrom, paper_pca
-from gigadenoise._numerics.denoisers.paper_batch import HEADROOM, Batch, Grid
+from gigadenoise._numerics.denoisers.paper_batch import Batch, Grid
 from gigadenoise._numerics.settings import PaperGeometry
 from gigadenoise._numerics.simd import LANES, aligned_zeros
 
@@ -29,7 +29,7 @@ def denoise(
     """
     plane = np.require(plane, np.float32, ["C", "A", "W"])
     margin = reach(geometry)
-    result = np.zeros(plane.shape, np.float32)
+    result = np.empty(plane.shape, np.float32)
     core = result[margin:-margin, margin:-margin]
     if core.size == 0:
         return core
@@ -50,7 +50,8 @@ def _grid(shape: tuple[int, ...], origin: tuple[int, int], geometry: PaperGeomet
     first = (corner + margin - geometry.region_size) // step + 1
     count = (corner + shape - margin - 1) // step + 1 - first
     top, left = (first * step - corner).tolist()
-    return Grid(*first.tolist(), *count.tolist(), step, top * shape[1] + left)
+    (first_row, first_column), (rows, columns) = first.tolist(), count.tolist()
+    return Grid(first_row, first_column, rows, columns, step, top * shape[1] + left)
 
 
 def _patch_starts(geometry: PaperGeometry) -> np.ndarray:
@@ -75,10 +76,10 @@ def _batch(geometry: PaperGeometry) -> Batch:
     size = int(geometry.region_size)
     padded = -(-size // LANES) * LANES
     counts, weights = _estimate_counts(geometry), aligned_zeros(size, padded)
-    weights[:, :size] = HEADROOM / np.outer(counts, counts)
+    weights[:, :size] = 1 / np.outer(counts, counts)
     return Batch(
-        regions=aligned_zeros(size, padded, LANES),
-        estimates=aligned_zeros(size, padded, LANES),
+        regions=aligned_zeros(size, padded + 1, LANES),
+        estimates=aligned_zeros(size, padded + 1, LANES),
         weights=weights,
         corners=np.zeros(LANES, np.intp),
         square=aligned_zeros(LANES, LANES),

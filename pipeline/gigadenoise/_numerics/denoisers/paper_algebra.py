@@ -8,7 +8,7 @@ the tables transposes X. A set of vectors has the shape (vector, entry, lane), p
 import numpy as np
 
 from gigadenoise._numerics.compiling import inline, step
-from gigadenoise._numerics.denoisers.paper_batch import Batch, load_four, store_four
+from gigadenoise._numerics.denoisers.paper_batch import Batch
 from gigadenoise._numerics.simd import (
     LANES,
     Vector,
@@ -22,6 +22,8 @@ from gigadenoise._numerics.simd import (
     where_less,
 )
 
+Quad = tuple[Vector, Vector, Vector, Vector]
+
 GROUP = 4
 """Vectors are multiplied this many at a time, for each load of a pixel."""
 
@@ -34,6 +36,24 @@ _DEPENDENT = np.float32(4e-7**2)
 def vector_set(count: int, length: int) -> np.ndarray:
     # An odd stride spreads a group of vectors over the cache.
     return aligned_zeros(-(-count // GROUP) * GROUP, -(-length // 4) * 4 + 1, LANES)
+
+
+@inline
+def _load_four(array: np.ndarray, at: int, stride: int) -> Quad:
+    return (
+        load(array, at),
+        load(array, at + stride),
+        load(array, at + 2 * stride),
+        load(array, at + 3 * stride),
+    )
+
+
+@inline
+def _store_four(array: np.ndarray, at: int, stride: int, vectors: Quad) -> None:
+    store(array, at, vectors[0])
+    store(array, at + stride, vectors[1])
+    store(array, at + 2 * stride, vectors[2])
+    store(array, at + 3 * stride, vectors[3])
 
 
 @step
@@ -60,8 +80,8 @@ def multiply(
             a2, b2 = fma(a, v, a2), fma(b, v, b2)
             v = load(vectors, j * LANES + 3 * stride)
             a3, b3 = fma(a, v, a3), fma(b, v, b3)
-        store_four(products, i * LANES, out, (a0, a1, a2, a3))
-        store_four(products, k * LANES, out, (b0, b1, b2, b3))
+        _store_four(products, i * LANES, out, (a0, a1, a2, a3))
+        _store_four(products, k * LANES, out, (b0, b1, b2, b3))
 
 
 @inline
@@ -69,14 +89,19 @@ def _add_outer_products(
     matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray, left: np.ndarray, right: np.ndarray
 ) -> None:
     """X += u vᵀ for the first group of vectors u on the left and v on the right."""
-    for i in range(len(rows)):
-        row = rows[i]
-        u0, u1, u2, u3 = load_four(left, i * LANES, left.shape[1] * LANES)
+    stride = left.shape[1] * LANES
+    for i in range(0, len(rows), 2):  # After an odd last row comes the padding, which adds zero.
+        upper, lower = rows[i], rows[min(i + 1, len(rows) - 1)]
+        a, b = _load_four(left, i * LANES, stride), _load_four(left, (i + 1) * LANES, stride)
         for j in range(len(columns)):
-            v0, v1, v2, v3 = load_four(right, j * LANES, right.shape[1] * LANES)
-            entry = fma(u3, v3, fma(u2, v2, fma(u1, v1, u0 * v0)))
-            at = row + columns[j]
-            store(matrix, at, load(matrix, at) + entry)
+            column, v = columns[j], _load_four(right, j * LANES, right.shape[1] * LANES)
+            store(matrix, upper + column, _inner(a, v) + load(matrix, upper + column))
+            store(matrix, lower + column, _inner(b, v) + load(matrix, lower + column))
+
+
+@inline
+def _inner(u: Quad, v: Quad) -> Vector:
+    return fma(u[3], v[3], fma(u[2], v[2], fma(u[1], v[1], u[0] * v[0])))
 
 
 @step
@@ -113,7 +138,7 @@ def peak(vectors: np.ndarray, start: int, length: int) -> Vector:
     """The largest magnitude in a run of whole fours of entries. It is safe to divide by."""
     result = splat(SMALLEST_NORMAL)
     for at in range(start, start + length, 4 * LANES):
-        a, b, c, d = load_four(vectors, at, LANES)
+        a, b, c, d = _load_four(vectors, at, LANES)
         result = maximum(result, maximum(maximum(abs(a), abs(b)), maximum(abs(c), abs(d))))
     return result
 
@@ -128,6 +153,6 @@ def _scale(vectors: np.ndarray, start: int, length: int, factor: Vector) -> None
 def _dot(vectors: np.ndarray, first: int, second: int, length: int) -> Vector:
     a = b = c = d = splat(0)
     for at in range(0, length, 4 * LANES):
-        u, v = load_four(vectors, first + at, LANES), load_four(vectors, second + at, LANES)
+        u, v = _load_four(vectors, first + at, LANES), _load_four(vectors, second + at, LANES)
         a, b, c, d = fma(u[0], v[0], a), fma(u[1], v[1], b), fma(u[2], v[2], c), fma(u[3], v[3], d)
     return (a + b) + (c + d)

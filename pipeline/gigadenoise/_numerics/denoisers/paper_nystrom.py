@@ -14,7 +14,7 @@ from gigadenoise._numerics.denoisers.paper_algebra import (
     project,
     vector_set,
 )
-from gigadenoise._numerics.denoisers.paper_batch import Batch, Grid, gather, scatter
+from gigadenoise._numerics.denoisers.paper_batch import Batch, Grid, begin, finish
 from gigadenoise._numerics.simd import LANES
 
 # SplitMix64
@@ -54,7 +54,7 @@ def _add_estimates(
 ) -> None:
     count = grid.rows * grid.columns
     for first in range(0, count, LANES):
-        gather(plane, grid, first, batch)
+        begin(plane, grid, first, batch, result)
         for lane in range(LANES):
             row, column = divmod(first + lane, grid.columns)
             key = _mix(_mix(seed, grid.first_row + row), grid.first_column + column)
@@ -65,7 +65,7 @@ def _add_estimates(
             multiply(batch.regions, pixels, patches, rows[group:], basis[group:])
         orthonormalise(basis, len(chosen))
         project(batch, pixels, patches, basis, rows)
-        scatter(batch, min(LANES, count - first), result)
+        finish(batch, min(LANES, count - first), result)
 
 
 @inline
@@ -82,7 +82,7 @@ def _draw(key: np.uint64, size: int, chosen: np.ndarray) -> None:
     """Fill `chosen` with a uniformly random subset of range(size), by Floyd's method."""
     for i in range(len(chosen)):
         last = size - len(chosen) + i
-        pick = (np.intp(_mix(key, i) >> np.uint64(32)) * (last + 1)) >> 32
+        pick = (int(np.intp(_mix(key, i) >> np.uint64(32))) * (last + 1)) >> 32
         for earlier in range(i):
             if chosen[earlier] == pick:
                 pick = last

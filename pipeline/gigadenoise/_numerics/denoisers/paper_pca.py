@@ -21,7 +21,7 @@ from gigadenoise._numerics.denoisers.paper_algebra import (
     project,
     vector_set,
 )
-from gigadenoise._numerics.denoisers.paper_batch import Batch, Grid, gather, scatter
+from gigadenoise._numerics.denoisers.paper_batch import Batch, Grid, begin, finish
 from gigadenoise._numerics.simd import (
     LANES,
     Vector,
@@ -85,7 +85,7 @@ def _add_estimates(
     count, rank = grid.rows * grid.columns, len(solver.values)
     for first in range(0, count, LANES):
         lanes = min(LANES, count - first)
-        gather(plane, grid, first, batch)
+        begin(plane, grid, first, batch, result)
         _form_gram(batch.regions, rows, columns, gram)
         for lane in range(lanes):
             _find_basis(gram.product, lane, solver, basis)
@@ -93,7 +93,7 @@ def _add_estimates(
             _reflect(basis, i * basis.shape[1] * LANES, LANES, len(rows), splat(0))
         orthonormalise(basis, rank)
         project(batch, rows, columns, basis, gram.factor)
-        scatter(batch, lanes, result)
+        finish(batch, lanes, result)
 
 
 @step
