@@ -1,21 +1,42 @@
-"""Denoise one window of an image, whatever its type, noise and holes."""
+"""Denoise one window of an image, whatever its type, its noise and its holes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise, product
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from gigadenoise._numerics import filling, flats
 from gigadenoise._numerics.casting import cast
-from gigadenoise._numerics.denoisers.presets import denoise_white, reach
+from gigadenoise._numerics.denoisers.presets import reach
+from gigadenoise._numerics.denoisers.sheet import Box, Sheet
 from gigadenoise._numerics.holes import avoid_nodata, find_holes
+from gigadenoise._numerics.noise import whitening
+from gigadenoise._numerics.noise.channel import ChannelNoise
 from gigadenoise._numerics.noise.model import NoiseModel
+from gigadenoise._numerics.noise.removal import Remover
+from gigadenoise._numerics.noise.stabilising import restore, stabilise
 from gigadenoise._numerics.settings import Settings
+
+BLOCK = 1024
+"""A window is worked through in blocks of at most this side, so that memory stays small."""
+
+_BYTES_PER_BLOCK_VALUE = 80
 
 
 def halo(settings: Settings, noise: NoiseModel) -> int:
-    return reach(settings)
+    """How far outside a tile a pixel can change the tile's result."""
+    return _Plan.make(settings, noise, alpha=None).remover.reach + filling.REACH
 
 
 def working_bytes(channels: int, height: int, width: int, settings: Settings) -> int:
-    return 32 * channels * (height + 2 * reach(settings)) * (width + 2 * reach(settings))
+    """A bound on the memory that a tile of this size needs, with its input and its result."""
+    margins = 2 * (reach(settings) + 2 * whitening.RADIUS + filling.REACH)
+    block = (min(height, BLOCK) + margins) * (min(width, BLOCK) + margins)
+    tile = (height + margins) * (width + margins) + height * width
+    return channels * (_BYTES_PER_BLOCK_VALUE * block + 8 * tile)
 
 
 def denoise_window(
@@ -30,25 +51,125 @@ def denoise_window(
     alpha: int | None = None,
     dtype: DTypeLike | None = None,
 ) -> np.ndarray:
-    margin = reach(settings)
-    for axis in (0, 1):
-        size = image_shape[axis]
-        places = np.arange(core[axis].start - margin, core[axis].stop + margin) % (2 * size)
-        pixels = pixels.take(np.minimum(places, 2 * size - 1 - places) - origin[axis], axis + 1)
-    source = pixels[:, margin:-margin, margin:-margin]
-    result = cast(source, pixels.dtype if dtype is None else dtype).copy()
-    sigma = np.array(noise.sigma) * settings.strength
-    noisy = [c for c in range(len(pixels)) if c != alpha and sigma[c] > 0]
-    if noisy:
-        scale = sigma[noisy, None, None]
-        planes = np.ascontiguousarray(pixels[noisy] / scale, np.float32)
-        holes = find_holes(pixels[noisy], nodata)
-        if holes is not None:
-            planes[holes] = 0
-        corner = (core[0].start - margin, core[1].start - margin)
-        clean = cast(denoise_white(planes, corner, settings) * scale, result.dtype)
-        avoid_nodata(clean, source[noisy], nodata)
-        if holes is not None:
-            np.copyto(clean, result[noisy], where=holes[:, margin:-margin, margin:-margin])
-        result[noisy] = clean
+    """Denoise the `core` of an image from (c, h, w) `pixels`, which start at `origin`.
+
+    The pixels must cover the core and its `halo`, as far as the image goes. The result then has
+    the same bits however the image is cut. Holes, constant areas and alpha are returned as they
+    are.
+    """
+    window = _Window(Sheet(pixels, *map(int, origin)), image_shape, nodata)
+    tile = Box(*map(int, (core[0].start, core[1].start, core[0].stop, core[1].stop)))
+    source = window.around(tile, 0).pixels
+    result = np.empty(source.shape, pixels.dtype if dtype is None else dtype)
+    plan = _Plan.make(settings, noise._for_channels(len(pixels)), alpha)
+    for channel in set(range(len(pixels))) - set(plan.noises):
+        result[channel] = cast(source[channel], result.dtype)
+    if plan.noises and result.size:
+        for block in _blocks(tile):
+            _denoise_block(window, block, plan, Sheet(result, tile.top, tile.left).view(block))
     return result
+
+
+@dataclass(frozen=True)
+class _Plan:
+    noises: dict[int, ChannelNoise]
+    """The channels that are filtered."""
+    strength: float
+    remover: Remover
+
+    @classmethod
+    def make(cls, settings: Settings, model: NoiseModel, alpha: int | None) -> "_Plan":
+        noises = {
+            channel: noise
+            for channel, noise in enumerate(model._channels)
+            if channel != alpha and noise.sigma * settings.strength > 1e-300
+        }
+        if settings.preset == "paper":  # It projects raw pixels, and takes no account of noise.
+            noises = {channel: ChannelNoise(noise.sigma) for channel, noise in noises.items()}
+            return cls(noises, 1, Remover(settings, ()))
+        components = model._components
+        if settings.separate_channels or len(components) != len(noises):
+            components = ()
+        correlations = [each.correlation for each in components or noises.values()]
+        return cls(noises, float(settings.strength), Remover(settings, correlations, components))
+
+    def precision(self, dtype: np.dtype) -> type[np.floating]:
+        """Float32, unless the pixels or the noise's scale need more."""
+        narrow = np.can_cast(dtype, np.float32) and all(
+            1e-25 < noise.sigma * self.strength < 1e25 and not 0 < noise.gain < 1e-4 * noise.sigma
+            for noise in self.noises.values()
+        )
+        return np.float32 if narrow else np.float64
+
+
+@dataclass(frozen=True)
+class _Window:
+    """The pixels at hand, in their own type."""
+
+    sheet: Sheet
+    image_shape: tuple[int, int]
+    nodata: float | None
+
+    def around(self, box: Box, margin: int) -> Sheet:
+        """A box and its margin, as far as the image goes."""
+        wanted = box.grown(margin).clipped(self.image_shape)
+        pixels = self.sheet.view(wanted)
+        if pixels.shape[1:] != wanted.shape:
+            raise ValueError(f"The window {self.sheet.box} lacks part of the halo of {box}.")
+        return Sheet(pixels, wanted.top, wanted.left)
+
+
+def _blocks(tile: Box) -> Iterator[Box]:
+    rows, columns = _split(tile.top, tile.bottom), _split(tile.left, tile.right)
+    for (top, bottom), (left, right) in product(rows, columns):
+        yield Box(top, left, bottom, right)
+
+
+def _split(start: int, stop: int) -> Iterator[tuple[int, int]]:
+    count = math.ceil((stop - start) / BLOCK)
+    return pairwise(start + (stop - start) * index // count for index in range(count + 1))
+
+
+def _denoise_block(window: _Window, block: Box, plan: _Plan, result: np.ndarray) -> None:
+    source = window.around(block, 0).pixels
+    kept = {channel: _kept_pixels(window, block, channel) for channel in plan.noises}
+    if not all(mask is not None and mask.all() for mask in kept.values()):
+        cleaned = plan.remover.denoise(_stabilised(window, block, plan), block, window.image_shape)
+        for (channel, noise), clean in zip(plan.noises.items(), cleaned, strict=True):
+            restore(clean, noise, plan.strength)
+            result[channel] = cast(clean, result.dtype)
+            avoid_nodata(result[channel], source[channel], window.nodata)
+    for channel, mask in kept.items():
+        if mask is not None:
+            np.copyto(result[channel], cast(source[channel], result.dtype), where=mask)
+
+
+def _kept_pixels(window: _Window, block: Box, channel: int) -> np.ndarray | None:
+    """The block's holes and constant areas."""
+    margin = flats.SIDE - 1
+    near = window.around(block, margin)
+    near = near._replace(pixels=near.pixels[channel : channel + 1])
+    holes = find_holes(near.view(block)[0], window.nodata)
+    if holes is not None and holes.all():
+        return holes
+    constant = flats.find_flats(near.covering(block.grown(margin), window.image_shape).pixels[0])
+    if constant is None:
+        return holes
+    constant = constant[margin:-margin, margin:-margin]
+    return constant if holes is None else constant | holes
+
+
+def _stabilised(window: _Window, block: Box, plan: _Plan) -> Sheet:
+    """The block and its margin in units of the noise, with any holes filled."""
+    near = window.around(block, plan.remover.reach)
+    planes = np.empty((len(plan.noises), *near.box.shape), plan.precision(near.pixels.dtype))
+    for plane, (channel, noise) in zip(planes, plan.noises.items(), strict=True):
+        if find_holes(near.pixels[channel], window.nodata) is None:
+            stabilise(near.pixels[channel], noise, plan.strength, plane)
+            continue
+        wider = window.around(near.box, filling.REACH)
+        filled = np.empty((1, *wider.box.shape), planes.dtype)
+        stabilise(wider.pixels[channel], noise, plan.strength, filled[0])
+        filling.fill(filled[0], find_holes(wider.pixels[channel], window.nodata))
+        plane[...] = wider._replace(pixels=filled).view(near.box)[0]
+    return near._replace(pixels=planes)

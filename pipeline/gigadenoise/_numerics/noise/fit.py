@@ -1,11 +1,27 @@
 """Fit a noise model to a sample of windows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from gigadenoise._errors import InputError
 from gigadenoise._numerics.holes import find_holes
-from gigadenoise._numerics.noise.model import NoiseModel
+from gigadenoise._numerics.noise.blocks import Blocks, cut_blocks
+from gigadenoise._numerics.noise.channel import ChannelNoise, Component
+from gigadenoise._numerics.noise.curve import fit_curve, observed_variances
+from gigadenoise._numerics.noise.model import KINDS, NoiseModel
+from gigadenoise._numerics.noise.points import Points, coloured_points, white_points
+from gigadenoise._numerics.noise.sharing import shared_directions
+from gigadenoise._numerics.noise.spectrum import Spectrum, covariance_of, measure_spectrum
+from gigadenoise._numerics.noise.stabilising import stabilise
+
+# What each kind says of the two traits. None leaves a trait to the data.
+_POISSON = {kind: None if kind == "auto" else "poisson" in kind for kind in KINDS}
+_CORRELATED = {kind: None if kind == "auto" else "correlated" in kind for kind in KINDS}
+
+_FEWEST_FOR_SPECTRUM = 100
+_WEAKEST_COMPONENT = 0.1
 
 
 def fit_noise(
@@ -15,17 +31,70 @@ def fit_noise(
     nodata: float | None = None,
     alpha: int | None = None,
 ) -> NoiseModel:
-    sigmas = []
+    """Fit each channel of (c, h, w) windows. One that shows no noise gets a sigma of 0."""
+    if kind not in KINDS:
+        raise InputError(f"noise is {kind!r}; choose one of {', '.join(KINDS)}.")
+    channels = []
     for channel in range(len(windows[0])):
-        found = []
-        for window in windows:
-            plane = window[channel].astype(np.float64)
-            holes = find_holes(window[channel], nodata)
+        blocks = None if channel == alpha else cut_blocks([w[channel] for w in windows], nodata)
+        channels.append(_fit_channel(blocks, poisson=_POISSON[kind], correlated=_CORRELATED[kind]))
+    shared = _CORRELATED[kind] is not False
+    components = _fit_components(windows, channels, kind, nodata) if shared else ()
+    return NoiseModel(tuple(channels), components)
+
+
+def _fit_components(
+    windows: Sequence[np.ndarray], channels: list[ChannelNoise], kind: str, nodata: float | None
+) -> tuple[Component, ...]:
+    """The independent parts of noise that the channels share; none if they share none."""
+    noisy = [index for index, channel in enumerate(channels) if channel.sigma]
+    if len(noisy) < 2:
+        return ()
+    stabilised = [np.empty((len(noisy), *window.shape[1:])) for window in windows]
+    for window, planes in zip(windows, stabilised, strict=True):
+        for index, plane in zip(noisy, planes, strict=True):
+            stabilise(window[index], channels[index], 1, plane)
+            holes = find_holes(window[index], nodata)
             if holes is not None:
                 plane[holes] = np.nan
-            found.append(np.diff(np.diff(plane, 2, axis=0), 2, axis=1).ravel())
-        details = np.abs(np.concatenate(found))
-        details = details[details > 0]
-        usable = details.size and channel != alpha
-        sigmas.append(float(np.median(details)) / (6 * 0.6745) if usable else 0.0)
-    return NoiseModel.white(sigmas)
+    directions = shared_directions(stabilised)
+    components = []
+    for direction in () if directions is None else directions.round(7):
+        blocks = cut_blocks([np.einsum("c,chw->hw", direction, w) for w in stabilised], None)
+        noise = _fit_channel(blocks, poisson=False, correlated=_CORRELATED[kind])
+        sigma = max(noise.sigma, _WEAKEST_COMPONENT)
+        correlation = noise.correlation if noise.sigma == sigma else None
+        components.append(Component(tuple(direction.tolist()), sigma, correlation))
+    return tuple(components)
+
+
+def _fit_channel(
+    blocks: Blocks | None, *, poisson: bool | None, correlated: bool | None
+) -> ChannelNoise:
+    if blocks is None:
+        return ChannelNoise(0.0)
+    points = white_points(blocks)
+    noise = fit_curve(blocks, points, poisson)
+    measurable = noise.sigma and not blocks.folded and len(blocks.levels) >= _FEWEST_FOR_SPECTRUM
+    if not measurable or correlated is False:
+        return noise
+    spectrum = _spectrum(blocks, points, noise)
+    if not correlated and not spectrum.is_correlated:
+        return noise
+
+    points = coloured_points(blocks, spectrum.energies / spectrum.energies.mean())
+    noise = fit_curve(blocks, points, poisson)
+    covariance = covariance_of(_spectrum(blocks, points, noise).energies)
+    variance = float(covariance[0, 0])
+    return replace(
+        noise,
+        sigma=noise.sigma * variance**0.5,
+        gain=noise.gain * variance,
+        correlation=tuple(map(tuple, np.clip(covariance / variance, -1, 1).round(5).tolist())),
+    )
+
+
+def _spectrum(blocks: Blocks, points: Points, noise: ChannelNoise) -> Spectrum:
+    """The spectrum, relative to the variance that `noise` expects of each block."""
+    variances = observed_variances(noise, points, blocks)
+    return measure_spectrum(blocks.energies / variances.astype(np.float32)[:, None])

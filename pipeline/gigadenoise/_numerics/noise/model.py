@@ -1,38 +1,109 @@
 """What is known of an image's noise."""
 
-import json
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from pathlib import Path
 from typing import Any
+
+from gigadenoise._errors import InputError
+from gigadenoise._numerics.noise import record
+from gigadenoise._numerics.noise.channel import ChannelNoise, Component
 
 KINDS = ("auto", "white", "poisson", "correlated", "poisson-correlated")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class NoiseModel:
-    sigma: tuple[float, ...]
+    """The noise in each channel of an image.
+
+    Get one from `estimate_noise`, `NoiseModel.white` or `NoiseModel.load`, and give it as `noise=`
+    to denoise other images from the same instrument.
+    """
+
+    _channels: tuple[ChannelNoise, ...]
+    _components: tuple[Component, ...] = ()
+
+    @property
+    def sigma(self) -> tuple[float, ...]:
+        """Each channel's standard deviation at its mean intensity, in the image's units."""
+        return tuple(channel.sigma for channel in self._channels)
 
     @property
     def kind(self) -> str:
-        return "white"
+        """The simplest that covers every channel: white, poisson, correlated or both."""
+        poisson = any(channel.gain for channel in self._channels)
+        correlated = bool(self._components) or any(
+            channel.correlation for channel in self._channels
+        )
+        return KINDS[1 + poisson + 2 * correlated]
 
     @classmethod
-    def white(cls, sigma: float | Sequence[float], channels: int = 1) -> "NoiseModel":
-        return cls((float(sigma),) * channels if isinstance(sigma, Real) else tuple(sigma))
+    def white(cls, sigma: float | Iterable[float], channels: int | None = None) -> "NoiseModel":
+        """White Gaussian noise, from one sigma for all channels or one for each."""
+        given: Any = sigma.tolist() if hasattr(sigma, "tolist") else sigma
+        several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+        sigmas = list(given) if several else [given]
+        if not sigmas or not all(map(_is_sigma, sigmas)):
+            raise InputError(f"sigma is {sigma!r}; give a number of 0 or more, or one a channel.")
+        if channels is not None and len(sigmas) not in (1, channels):
+            raise InputError(
+                f"sigma has {len(sigmas)} values, but the image has {_counted(channels)}; "
+                f"give one value, or one a channel."
+            )
+        model = cls(tuple(ChannelNoise(float(value)) for value in sigmas))
+        return model if channels is None else model._for_channels(channels)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": 1, "channels": [{"sigma": sigma} for sigma in self.sigma]}
+        """The model as plain data for JSON, which `from_dict` reads back."""
+        return record.encode(self.kind, self._channels, self._components)
 
     @classmethod
-    def from_dict(cls, record: dict[str, Any]) -> "NoiseModel":
-        return cls(tuple(channel["sigma"] for channel in record["channels"]))
+    def from_dict(cls, data: Mapping[str, Any]) -> "NoiseModel":
+        return cls(*record.decode(data, "The noise model"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        Path(path).write_text(json.dumps(self.to_dict()))
+        """Write the model as a JSON file."""
+        record.write(self.to_dict(), path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "NoiseModel":
-        return cls.from_dict(json.loads(Path(path).read_bytes()))
+        """Read a file that `save` wrote."""
+        return cls(*record.decode(record.read(path), f"The noise model {os.fspath(path)}"))
+
+    def _for_channels(self, count: int) -> "NoiseModel":
+        """This model for an image of `count` channels. A model of one channel serves them all."""
+        if len(self._channels) == count:
+            return self
+        if len(self._channels) == 1:
+            return NoiseModel(self._channels * count)
+        raise InputError(
+            f"The noise model has {_counted(len(self._channels))}, but the image has "
+            f"{_counted(count)}; fit a model to an image like this one."
+        )
+
+    def __str__(self) -> str:
+        text = f"{self.kind}, sigma {_listed(self.sigma)}"
+        if "poisson" in self.kind:
+            text += f"; gain {_listed(channel.gain for channel in self._channels)}"
+        if any(channel.correlation for channel in self._channels):
+            tables = (channel.correlation for channel in self._channels)
+            nearest = (round((t[0][1] + t[1][0]) / 2, 2) if t else 0 for t in tables)
+            text += f"; correlation of neighbours {_listed(nearest)}"
+        return text + "; shared between channels" * bool(self._components)
+
+    def __repr__(self) -> str:
+        return f"<NoiseModel: {self}>"
+
+
+def _is_sigma(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < math.inf
+
+
+def _counted(channels: int) -> str:
+    return f"{channels} channel{'s' * (channels != 1)}"
+
+
+def _listed(values: Iterable[float]) -> str:
+    return ", ".join(f"{value:.4g}" for value in values)

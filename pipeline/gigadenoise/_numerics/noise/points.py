@@ -1,0 +1,117 @@
+"""The noise variance at each of several intensities, measured in the flattest blocks."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from gigadenoise._numerics.noise.blocks import COLUMN, FREQUENCY, ROW, Blocks
+
+_LOW = (FREQUENCY > 0) & (FREQUENCY <= 3.7)
+_MIDDLE = (FREQUENCY > 3.7) & (FREQUENCY <= 6)
+_HIGH = FREQUENCY > 6
+
+_BINS = 8
+_SMALLEST_BIN = 30
+_FLATTEST = 0.12
+"""The share of a bin's blocks that is measured even where none of them is flat."""
+
+
+@dataclass(frozen=True)
+class Points:
+    levels: np.ndarray
+    variances: np.ndarray
+    """In the blocks' unit, squared."""
+    errors: np.ndarray
+    """Of each variance, relative: chance, and doubt about the texture under it."""
+
+
+def white_points(blocks: Blocks) -> Points:
+    """Pick blocks by their low frequencies, and measure the high ones.
+
+    White noise is independent between frequencies, so the choice does not bias the measure.
+    """
+    low, middle = blocks.band(_LOW), blocks.band(_MIDDLE)
+    high_band = _without_patterns(blocks, low)
+    high = blocks.band(high_band)
+    groups = _flat_groups(blocks.levels, low + middle / 2, 1.5 * high)
+    levels, low_mean, middle_mean, high_mean = _means(groups, blocks.levels, low, middle, high)
+    leak = _texture_leak(blocks.levels, low, middle, high)
+    excess = np.maximum(middle_mean - high_mean, 0)
+    variances = np.maximum(high_mean - excess * leak / (1 - leak), high_mean / 10)
+    chance = 2 / (high_band.sum() * np.array([len(group) for group in groups]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        doubt = 0.3 * excess / high_mean + 0.02 * np.maximum(low_mean / high_mean - 1, 0) ** 0.5
+    return _points(levels, variances, np.sqrt(chance + doubt**2))
+
+
+def coloured_points(blocks: Blocks, spectrum: np.ndarray) -> Points:
+    """Pick blocks by half of the coefficients, and measure the rest against a known spectrum."""
+    weights = (FREQUENCY > 0) / (spectrum + 0.1)
+    picking = weights * (((ROW + COLUMN) % 2 == 1) | (FREQUENCY < 2.5))
+    measuring = weights - picking
+    low, high = (blocks.band(w) * w.sum() / (w @ spectrum) for w in (picking, measuring))
+    groups = _flat_groups(blocks.levels, low, high)
+    levels, low_mean, variances = _means(groups, blocks.levels, low, high)
+    chance = 2 / (15 * np.array([len(group) for group in groups]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        doubt = 0.5 * np.maximum(low_mean / variances - 0.9, 0)
+    return _points(levels, variances, np.sqrt(chance + doubt**2))
+
+
+def _points(levels: np.ndarray, variances: np.ndarray, errors: np.ndarray) -> Points:
+    noisy = variances > 0
+    return Points(levels[noisy], variances[noisy], errors[noisy])
+
+
+def _without_patterns(blocks: Blocks, low: np.ndarray) -> np.ndarray:
+    """The high band, less the coefficients in which a fine regular pattern stands out."""
+    flat = blocks.energies[low <= np.median(low)]
+    energies = flat.mean(axis=0)
+    return _HIGH & (energies <= np.median(energies[_HIGH]) * (2 + 8 / len(flat) ** 0.5))
+
+
+def _bins(levels: np.ndarray) -> list[tuple[int, int]]:
+    """Runs of the sorted levels, short both in count and in intensity."""
+    shares = np.arange(1, _BINS) / _BINS
+    by_level = np.searchsorted(levels, levels[0] + (levels[-1] - levels[0]) * shares**2)
+    edges = [0]
+    for edge in sorted({*by_level.tolist(), *(shares * len(levels)).astype(int).tolist()}):
+        if edges[-1] + _SMALLEST_BIN <= edge <= len(levels) - _SMALLEST_BIN:
+            edges.append(edge)
+    return list(pairwise([*edges, len(levels)]))
+
+
+def _flat_groups(levels: np.ndarray, texture: np.ndarray, noise: np.ndarray) -> list[np.ndarray]:
+    """For each bin, the blocks whose `texture` is no more than noise alone would give."""
+    groups = []
+    for start, stop in _bins(levels):
+        order = start + np.argsort(texture[start:stop])
+        fewest = max(4, int(_FLATTEST * len(order)))
+        flat = np.searchsorted(texture[order], noise[order[: 2 * fewest]].mean())
+        groups.append(order[: max(fewest, int(flat))])
+    return groups
+
+
+def _means(groups: list[np.ndarray], *values: np.ndarray) -> np.ndarray:
+    table = np.stack(values, axis=1, dtype=np.float64)
+    return np.array([table[group].mean(axis=0) for group in groups]).T
+
+
+def _texture_leak(
+    levels: np.ndarray, low: np.ndarray, middle: np.ndarray, high: np.ndarray
+) -> float:
+    """What texture adds to the high band for each unit that it adds to the middle one.
+
+    From the flattest blocks to the next flattest, the noise stays and the texture grows.
+    """
+    flattest, others = [], []
+    for start, stop in _bins(levels):
+        order = start + np.argsort(low[start:stop])
+        flattest.append(order[: len(order) // 5 + 1])
+        others.append(order[len(order) // 5 : len(order) // 2 + 1])
+    before, after = _means(flattest, middle, high), _means(others, middle, high)
+    weights = np.array([len(group) for group in others]) / (after[0] + 1e-30)
+    middle_growth, high_growth = (after - before) @ weights / (after[0] @ weights + 1e-30)
+    # Without texture both growths are chance, and the constant sends their ratio to 0.
+    return float(np.clip(high_growth * middle_growth / (middle_growth**2 + 0.08**2), 0, 0.5))

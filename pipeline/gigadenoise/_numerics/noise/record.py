@@ -1,0 +1,173 @@
+"""A noise model as JSON. People edit these files, so every entry is checked."""
+
+import itertools
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from gigadenoise._errors import InputError
+from gigadenoise._numerics.noise.channel import LAGS, ChannelNoise, Component, Table
+
+FORMAT = 1
+
+_LARGEST_FILE = 2**24
+_NUMBERS = ("sigma", "gain", "level", "black", "white")
+
+
+class _Fault(Exception):
+    """What is wrong with a record, as the end of a sentence."""
+
+
+def encode(
+    kind: str, channels: Sequence[ChannelNoise], components: Sequence[Component]
+) -> dict[str, Any]:
+    data = {"format": FORMAT, "kind": kind, "channels": [_encode(each) for each in channels]}
+    if components:
+        data["components"] = [
+            {"direction": list(each.direction)}
+            | _encode(ChannelNoise(each.sigma, correlation=each.correlation))
+            for each in components
+        ]
+    return data
+
+
+def _encode(channel: ChannelNoise) -> dict[str, Any]:
+    entries: dict[str, Any] = {"sigma": channel.sigma}
+    if channel.gain:
+        entries |= {"gain": channel.gain, "level": channel.level}
+    if channel.correlation:
+        entries["correlation"] = [list(row) for row in channel.correlation]
+    limits = {"black": channel.black, "white": channel.white}
+    return entries | {name: limit for name, limit in limits.items() if limit is not None}
+
+
+def decode(data: object, subject: str) -> tuple[tuple[ChannelNoise, ...], tuple[Component, ...]]:
+    """Channels and components. `kind` is there for people to read: it follows from those."""
+    try:
+        if not isinstance(data, Mapping) or "channels" not in data:
+            raise _Fault('has no "channels"; give a file that NoiseModel.save wrote')
+        _require_known(data, ("format", "kind", "channels", "components"), "")
+        if data.get("format") != FORMAT:
+            raise _Fault(
+                f'has "format": {data.get("format")!r}, and this version reads format {FORMAT}; '
+                f"fit the model again, or update gigadenoise"
+            )
+        channels = data["channels"]
+        if not isinstance(channels, list | tuple) or not channels:
+            raise _Fault('needs a list as "channels", with an entry for each channel')
+        noises = tuple(_decode(each, f" in channel {n}") for n, each in enumerate(channels))
+        noisy = sum(noise.sigma > 0 for noise in noises)
+        return noises, _components(data["components"], noisy) if data.get("components") else ()
+    except _Fault as fault:
+        raise InputError(f"{subject} {fault}.") from None
+
+
+def _decode(entries: object, place: str) -> ChannelNoise:
+    if not isinstance(entries, Mapping):
+        raise _Fault(f'has {entries!r}{place}; write it as {{"sigma": 2.5}}')
+    _require_known(entries, (*_NUMBERS, "correlation"), place)
+    given = {name: value for name, value in entries.items() if value is not None}
+    for needed in ("sigma", "level") if given.get("gain") else ("sigma",):
+        if needed not in given:
+            raise _Fault(f'has no "{needed}"{place}; add it')
+    numbers = {name: _number(given[name], name, place) for name in _NUMBERS if name in given}
+    if numbers.get("black", -math.inf) >= numbers.get("white", math.inf):
+        raise _Fault(f'has "black" at or above "white"{place}; correct or remove them')
+    table = _correlation(given["correlation"], place) if "correlation" in given else None
+    return ChannelNoise(**numbers, correlation=table, points=())
+
+
+def _components(records: Any, channels: int) -> tuple[Component, ...]:
+    fault = _Fault(
+        f'needs as "components" one entry for each of the {channels} channels with noise, each '
+        f'with a "sigma" above 0 and a unit "direction" at right angles to the others; '
+        f"remove them, or fit the model again"
+    )
+    if not isinstance(records, list | tuple) or len(records) != channels:
+        raise fault
+    components = []
+    for index, entries in enumerate(records):
+        place = f" in component {index}"
+        direction = entries.get("direction") if isinstance(entries, Mapping) else None
+        if not isinstance(direction, list | tuple) or len(direction) != channels:
+            raise fault
+        _require_known(entries, ("direction", "sigma", "correlation"), place)
+        noise = _decode({name: entries[name] for name in entries if name != "direction"}, place)
+        numbers = tuple(_number(value, "direction", place) for value in direction)
+        components.append(Component(numbers, noise.sigma, noise.correlation))
+    for one, other in itertools.product(components, repeat=2):
+        product = sum(a * b for a, b in zip(one.direction, other.direction, strict=True))
+        if abs(product - (one is other)) > 0.01 or not 1e-3 <= one.sigma <= 1e3:
+            raise fault
+    return tuple(components)
+
+
+def _require_known(entries: Mapping[str, Any], known: Sequence[str], place: str) -> None:
+    for name in entries:
+        if name not in known:
+            raise _Fault(f"has the unknown entry {name!r}{place}; use only {', '.join(known)}")
+
+
+def _number(value: Any, name: str, place: str) -> float:
+    low, high, wanted = {
+        "sigma": (0, 1e300, " of 0 or more"),
+        "gain": (0, 1e300, " of 0 or more"),
+        "direction": (-1, 1, " from -1 to 1"),
+        "correlation": (-1, 1, " from -1 to 1"),
+    }.get(name, (-1e300, 1e300, ""))
+    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+        raise _Fault(f'has {value!r} as "{name}"{place}; give a number{wanted}, without quotes')
+    return float(value)
+
+
+def _correlation(rows: Any, place: str) -> Table:
+    """A table of up to LAGS by LAGS, filled out with zeros."""
+    if not _is_short_list(rows) or not all(map(_is_short_list, rows)) or rows[0][0] != 1:
+        raise _Fault(
+            f'needs as "correlation"{place} up to {LAGS} rows of up to {LAGS} numbers, the first '
+            f"of them 1, such as [[1, 0.4], [0.4, 0.2]]"
+        )
+    table = [[0.0] * LAGS for _ in range(LAGS)]
+    for filled, row in zip(table, rows, strict=False):
+        filled[: len(row)] = (_number(value, "correlation", place) for value in row)
+    return tuple(map(tuple, table))
+
+
+def _is_short_list(value: object) -> bool:
+    return isinstance(value, list | tuple) and 0 < len(value) <= LAGS
+
+
+def write(data: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
+    try:
+        Path(path).expanduser().write_text(json.dumps(data, indent=2) + "\n", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot write the noise model to {path}: {error.strerror}.") from error
+
+
+def read(path: str | os.PathLike[str]) -> object:
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            content = file.read(_LARGEST_FILE)
+        # Given bytes, json finds UTF-16, UTF-32 and byte-order marks by itself.
+        return json.loads(content, object_pairs_hook=_without_repeats)
+    except OSError as error:
+        problem = f"{error.strerror}; check the path"
+    except json.JSONDecodeError as error:
+        problem = f"it is not JSON at line {error.lineno}, column {error.colno} ({error.msg})"
+    except (ValueError, RecursionError):
+        problem = "it is not JSON text; give a file that NoiseModel.save wrote, in UTF-8"
+    except _Fault as fault:
+        problem = str(fault)
+    raise InputError(f"Cannot read the noise model {path}: {problem}.")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in entries:
+            raise _Fault(f"it has {name!r} twice; keep one")
+        entries[name] = value
+    return entries
