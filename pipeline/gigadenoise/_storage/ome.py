@@ -7,8 +7,11 @@ import numpy as np
 
 from gigadenoise._storage.carried import carried, default_colour, printable, restore, to_json
 from gigadenoise._storage.image import Axis, Channel, ImageInfo
+from gigadenoise._storage.location import Location
 from gigadenoise._storage.pyramid import level_shapes
+from gigadenoise._storage.store.folder import Folder
 from gigadenoise._storage.units import LENGTHS, TIMES
+from gigadenoise._storage.zarr_vector import vector_files
 
 __all__ = [
     "array_attributes",
@@ -48,11 +51,7 @@ def array_attributes(info: ImageInfo, level: int, zarr_format: int) -> dict[str,
     """The user's attributes, which xarray shows, and in format 2 the names of the axes."""
     own = info.metadata.attributes if level == 0 else {}
     attributes = to_json({key: value for key, value in own.items() if key not in _XARRAY_KEYS})
-    return attributes | _dimension_attribute(info.dims, zarr_format)
-
-
-def _dimension_attribute(dims: tuple[str, ...], zarr_format: int) -> dict[str, Any]:
-    return {"_ARRAY_DIMENSIONS": list(dims)} if zarr_format == 2 else {}
+    return attributes | ({"_ARRAY_DIMENSIONS": list(info.dims)} if zarr_format == 2 else {})
 
 
 def _axis_entry(info: ImageInfo, name: str) -> dict[str, str]:
@@ -105,34 +104,19 @@ def _omero_channel(info: ImageInfo, index: int, channel: Channel) -> dict[str, A
     }
 
 
-def write_coordinates(store: Any, info: ImageInfo, zarr_format: int) -> None:
-    """Put an array beside each level for every axis that has positions or names, for xarray.
-
-    An image with no calibration and no channel names gets none, so this costs it nothing.
-    """
-    import zarr
-
+def write_coordinates(store: Location, info: ImageInfo, zarr_format: int) -> None:
+    """Put an array beside each level for every axis that has positions or names, for xarray."""
+    files: dict[str, bytes] = {}
     for level, (height, width) in enumerate(level_shapes(*info.shape[-2:])):
         for name, size in zip(info.dims, (*info.shape[:-2], height, width), strict=True):
             values = _coordinates(info, name, size, level)
-            if values is None:
-                continue
-            unit = info.metadata.axes.get(name, Axis()).unit
-            attributes = {"units": unit} if unit else {}
-            array = zarr.create_array(
-                store,
-                name=f"scale{level}/{name}",
-                shape=values.shape,
-                chunks=values.shape,
-                dtype=str if values.dtype == object else values.dtype,
-                fill_value=None,  # In format 2, xarray would turn a position of 0 into NaN.
-                attributes=attributes | _dimension_attribute((name,), zarr_format),
-                dimension_names=None if zarr_format == 2 else (name,),
-                zarr_format=2 if zarr_format == 2 else 3,
-                config={"write_empty_chunks": True},
-                overwrite=True,
-            )
-            array[:] = values
+            if values is not None:
+                unit = info.metadata.axes.get(name, Axis()).unit
+                attributes = {"units": unit} if unit else {}
+                own = vector_files(name, values, attributes, zarr_format)
+                files |= {f"scale{level}/{name}/{key}": data for key, data in own.items()}
+    folder = Folder.at(store)
+    folder.each(lambda key: folder.write(key, files[key]), files)
 
 
 def _coordinates(info: ImageInfo, name: str, size: int, level: int) -> np.ndarray | None:
@@ -143,7 +127,7 @@ def _coordinates(info: ImageInfo, name: str, size: int, level: int) -> np.ndarra
         names = [channel.name for channel in info.metadata.channels]
         labels = [label or str(index) for index, label in enumerate(names)]
         if any(names):
-            return np.array(labels, object)
+            return np.array(labels)
     if axis == Axis():
         return None
     spacing, first = _placement(info, name, level)
@@ -152,7 +136,7 @@ def _coordinates(info: ImageInfo, name: str, size: int, level: int) -> np.ndarra
 
 def _listed_coordinates(listed: tuple[float | str, ...], factor: int) -> np.ndarray:
     if any(isinstance(value, str) for value in listed):
-        return np.array([str(value) for value in listed[::factor]], object)
+        return np.array([str(value) for value in listed[::factor]])
     if factor == 1:
         return np.array(listed)
     starts = np.arange(0, len(listed), factor)

@@ -11,8 +11,9 @@ import tifffile
 from gigadenoise._errors import InputError
 from gigadenoise._storage.carried import TIFF_TAG
 from gigadenoise._storage.image import Image, ImageInfo
+from gigadenoise._storage.writers.compression import Codec, choose_codec
 from gigadenoise._storage.writers.facts import pixels_per_metre, placed_by_georeferencing
-from gigadenoise._storage.writers.tiff_tiles import CODECS, Tiling, encoded_tiles
+from gigadenoise._storage.writers.tiff_tiles import Tiling, encoded_tiles
 
 GDAL_METADATA = 42112
 _GDAL_NODATA = 42113
@@ -22,8 +23,7 @@ _DEFAULT_TILE = 512
 _TILE_MULTIPLE = 16
 _LARGEST_TILE = 8192
 _TILE_BYTES = 8 << 20
-_SYNONYMS = {None: "deflate", "gzip": "deflate"}
-_COMPRESSION_CODES = {"none": 1, "lzw": 5, "deflate": 8, "zstd": 50000}
+_COMPRESSION_CODES = {"gzip": 8, "zstd": 50000, "lzw": 5, "none": 1}
 
 
 def check_options(chunk: int | None, compression: str | None) -> None:
@@ -32,8 +32,11 @@ def check_options(chunk: int | None, compression: str | None) -> None:
             f"chunk is {chunk}, but a TIFF's tiles are a multiple of {_TILE_MULTIPLE} pixels wide, "
             f"up to {_LARGEST_TILE}; choose one such as {_DEFAULT_TILE}."
         )
-    if _SYNONYMS.get(compression, compression) not in CODECS:
-        raise InputError(f"A TIFF cannot use {compression} compression; choose gzip, zstd or none.")
+    _codec(compression)
+
+
+def _codec(compression: str | None) -> Codec:
+    return choose_codec(compression, "TIFF", tuple(_COMPRESSION_CODES))
 
 
 def placed(info: ImageInfo) -> set[str]:
@@ -55,7 +58,7 @@ def write_pyramid(
 ) -> None:
     """Write pages in the order t, z, c. Without a `description`, tifffile's names the axes."""
     info = levels[0].info
-    tiling = _tiling(info, chunk, _SYNONYMS.get(compression) or str(compression), interleaved)
+    tiling = _tiling(info, chunk, _codec(compression), interleaved)
     first_level = {
         "subifds": len(levels) - 1 or None,
         "description": description,
@@ -74,7 +77,7 @@ def write_pyramid(
                     shape=shape,
                     dtype=info.dtype,
                     tile=tiling.shape,
-                    compression=_COMPRESSION_CODES[tiling.compression],
+                    compression=_COMPRESSION_CODES[tiling.codec.name],
                     predictor=tiling.predictor,
                     metadata=None if description else {"axes": axes},
                     **_samples(info, interleaved),
@@ -83,15 +86,15 @@ def write_pyramid(
                 )
 
 
-def _tiling(info: ImageInfo, chunk: int | None, compression: str, interleaved: bool) -> Tiling:
+def _tiling(info: ImageInfo, chunk: int | None, codec: Codec, interleaved: bool) -> Tiling:
     side = chunk or _DEFAULT_TILE
     pixel_bytes = info.size("c") * info.dtype.itemsize
     while not chunk and side > _TILE_MULTIPLE and side * side * pixel_bytes > _TILE_BYTES:
         side //= 2
     rows, columns = (min(side, size + -size % _TILE_MULTIPLE) for size in info.shape[-2:])
     # Predictors for floats and 64-bit integers exist, but not every reader has them.
-    predictor = compression != "none" and info.dtype.kind != "f" and info.dtype.itemsize < 8
-    return Tiling((rows, columns), compression, predictor, interleaved)
+    predictor = codec.name != "none" and info.dtype.kind != "f" and info.dtype.itemsize < 8
+    return Tiling((rows, columns), codec, predictor, interleaved)
 
 
 def _layout(

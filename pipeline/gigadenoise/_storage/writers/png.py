@@ -11,6 +11,7 @@ import numpy as np
 from gigadenoise._errors import InputError
 from gigadenoise._storage.carried import PNG_KEYWORD
 from gigadenoise._storage.image import Image, ImageInfo, Plane
+from gigadenoise._storage.writers.compression import choose_codec
 from gigadenoise._storage.writers.facts import facts, pixels_per_metre
 
 TITLE = "PNG"
@@ -18,6 +19,7 @@ TITLE = "PNG"
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # By the number of channels.
 _NOTE_HEADER = PNG_KEYWORD.encode() + b"\0" * 5  # Not compressed, and in no language.
+_CODECS = ("gzip", "none")
 _UP_FILTER = 2
 _BAND_BYTES = 64 << 20
 _LARGEST_SIDE = 1_000_000  # What libpng agrees to read.
@@ -38,8 +40,7 @@ def check(info: ImageInfo, chunk: int | None, compression: str | None) -> None:
         )
     if max(info.shape[-2:]) > _LARGEST_SIDE:
         raise InputError(f"PNG readers take up to {_LARGEST_SIDE:,} pixels a side; {_CURE}.")
-    if compression not in (None, "deflate", "gzip", "none"):
-        raise InputError(f"A PNG cannot use {compression} compression; choose gzip or none.")
+    choose_codec(compression, TITLE, _CODECS)
 
 
 def unplaced(info: ImageInfo) -> list[str]:
@@ -80,8 +81,9 @@ def write(
     file.write(_SIGNATURE)
     for kind, body in _headers(image.info, note):
         _write_chunk(file, kind, body)
+    level = choose_codec(compression, TITLE, _CODECS).level
     # On photographs, runs and Huffman codes do as well as a search for matches, and are quicker.
-    deflater = zlib.compressobj(0 if compression == "none" else 1, strategy=zlib.Z_RLE)
+    deflater = zlib.compressobj(level, strategy=zlib.Z_RLE if level == 1 else zlib.Z_FILTERED)
     for lines in _filtered_lines(image):
         if packed := deflater.compress(lines.data):
             _write_chunk(file, b"IDAT", packed)

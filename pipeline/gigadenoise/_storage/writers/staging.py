@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from gigadenoise._storage.location import Location
+from fsspec import AbstractFileSystem
 
-_ATOMIC_UPLOADS = {"s3", "gs", "gcs", "az", "abfs"}
+from gigadenoise._storage.location import Location
 
 
 def staged(location: Location) -> contextlib.AbstractContextManager[IO[bytes]]:
@@ -52,12 +52,13 @@ def _is_same(path: Path, status: os.stat_result) -> bool:
 @contextlib.contextmanager
 def _then_upload(target: Location) -> Iterator[IO[bytes]]:
     fs = target.fs
-    protocols = {fs.protocol} if isinstance(fs.protocol, str) else set(fs.protocol)
+    # Object stores have no renaming, and need none: an upload shows only once it is whole.
+    can_rename = not fs.async_impl and type(fs).mv is not AbstractFileSystem.mv
     with tempfile.TemporaryDirectory(prefix="gigadenoise-") as scratch:
         local = Path(scratch, "upload")
         with local.open("w+b") as file:
             yield file
-        if protocols & _ATOMIC_UPLOADS:
+        if not can_rename:
             fs.put_file(str(local), target.path)
             return
         folder, _, name = target.path.rpartition("/")

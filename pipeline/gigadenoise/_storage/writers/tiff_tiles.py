@@ -14,12 +14,13 @@ import imagecodecs
 import numpy as np
 
 from gigadenoise._storage.image import Image, Plane
+from gigadenoise._storage.writers.compression import Codec
 
-CODECS: dict[str, Callable[[np.ndarray], bytes]] = {
-    "deflate": partial(imagecodecs.deflate_encode, level=1),
-    "zstd": partial(imagecodecs.zstd_encode, level=1),
-    "lzw": imagecodecs.lzw_encode,
-    "none": np.ndarray.tobytes,
+_ENCODERS: dict[str, Callable[[np.ndarray, int], bytes | bytearray]] = {
+    "gzip": lambda tile, level: imagecodecs.deflate_encode(tile, level=level),
+    "zstd": lambda tile, level: imagecodecs.zstd_encode(tile, level=level),
+    "lzw": lambda tile, _: imagecodecs.lzw_encode(tile),
+    "none": lambda tile, _: tile.tobytes(),
 }
 
 _WINDOW_BYTES = 4 << 20
@@ -32,7 +33,7 @@ _Result = TypeVar("_Result")
 @dataclass(frozen=True)
 class Tiling:
     shape: tuple[int, int]
-    compression: str
+    codec: Codec
     predictor: bool
     """Whether each sample is stored as its difference from the one to its left."""
     interleaved: bool
@@ -100,7 +101,7 @@ def _encode(pixels: np.ndarray, tiling: Tiling) -> bytes:
             np.subtract(channel[:, 1:], channel[:, :-1], out=inside[:, 1:])
         else:
             inside[...] = channel
-    return bytes(CODECS[tiling.compression](tile))
+    return bytes(_ENCODERS[tiling.codec.name](tile, tiling.codec.level))
 
 
 def _page_by_page(windows: Iterator[list[list[bytes]]], scratch: Path) -> Iterator[bytes]:

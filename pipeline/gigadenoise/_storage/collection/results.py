@@ -1,0 +1,84 @@
+"""The table of what became of each image, as CSV and JSON in the output folder."""
+
+import codecs
+import csv
+import hashlib
+import io
+import itertools
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from gigadenoise._storage.collection import memory
+from gigadenoise._storage.location import Location
+from gigadenoise._storage.readers import files
+
+COLUMNS = (
+    *("name", "status", "error", "source", "image", "target", "reference"),
+    *("method", "preset", "noise", "sigma", "input_psnr", "psnr", "data_range"),
+    *("megapixels", "seconds", "dropped", "warnings"),
+)
+
+_TOPIC = "tables"
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+_CSV_START = codecs.BOM_UTF8 + ",".join(f'"{name}"' for name in COLUMNS[:4]).encode()
+
+
+def is_results_table(location: Location) -> bool:
+    return files.read(location, 0, len(_CSV_START)) == _CSV_START
+
+
+def to_csv(rows: Iterable[Mapping[str, Any]]) -> bytes:
+    """With a byte-order mark, without which Excel misreads accents."""
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(COLUMNS)
+    writer.writerows([_cell(row.get(column)) for column in COLUMNS] for row in rows)
+    return text.getvalue().encode("utf-8-sig", "backslashreplace")
+
+
+def _cell(value: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    if isinstance(value, list | tuple):
+        return _cell(value[0] if len(value) == 1 else " | ".join(map(str, value)))
+    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value
+
+
+def write_results(output: Location, summary: dict[str, Any]) -> dict[str, str]:
+    """Write a batch's summary, whose "images" are the rows. Returns where, by format."""
+    document = json.dumps(summary, indent=1, allow_nan=False).encode()
+    return {
+        "csv": str(publish(output, "results.csv", to_csv(summary["images"]))),
+        "json": str(publish(output, "results.json", document)),
+    }
+
+
+def publish(output: Location, name: str, data: bytes) -> Location:
+    """Write a file, under a numbered name if the plain one holds anything that we did not write.
+
+    A table that the user has since edited is theirs too.
+    """
+    digests = memory.recall(output, _TOPIC)
+    stem, _, ending = name.rpartition(".")
+    numbered = (f"{stem}-{number}.{ending}" for number in itertools.count(2))
+    for candidate in itertools.chain([name], numbered):
+        present = _digest_of(output / candidate)
+        if present is None or present in digests.get(candidate, ()):
+            break
+    # Both are ours until the new one has replaced the old.
+    ours = [hashlib.sha256(data).hexdigest(), *filter(None, [present])]
+    memory.remember(output, _TOPIC, digests | {candidate: ours})
+    memory.put(output / candidate, data)
+    return output / candidate
+
+
+def _digest_of(location: Location) -> str | None:
+    status = files.status(location)
+    if status is None:
+        return None
+    if status.is_folder:
+        return "a folder"
+    with files.open_file(location) as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
