@@ -5,7 +5,9 @@ where one table holds the offsets of a patch's pixels and the other those of the
 the tables transposes X. A set of vectors has the shape (vector, entry, lane), padded with zeros.
 """
 
+import numba
 import numpy as np
+from numba.core.codegen import get_host_cpu_features
 
 from gigadenoise._numerics.compiling import inline, step
 from gigadenoise._numerics.denoisers.paper_batch import Batch
@@ -27,7 +29,10 @@ Quad = tuple[Vector, Vector, Vector, Vector]
 GROUP = 4
 """Vectors are multiplied this many at a time, for each load of a pixel."""
 
-SMALLEST_NORMAL = np.finfo(np.float32).smallest_normal
+# The sums of two rows fit in the registers of AVX-512 only. The bits are the same either way.
+_ROWS_AT_ONCE = 2 if "+avx512f" in (numba.config.CPU_FEATURES or get_host_cpu_features()) else 1
+
+_SMALLEST_NORMAL = np.finfo(np.float32).smallest_normal
 
 # A vector of which less than this share of the squared length is new is only rounding.
 _DEPENDENT = np.float32(4e-7**2)
@@ -66,7 +71,7 @@ def multiply(
 ) -> None:
     """X v for the first group of vectors v."""
     stride, out = vectors.shape[1] * LANES, products.shape[1] * LANES
-    for i in range(0, len(rows), 2):
+    for i in range(0, len(rows), _ROWS_AT_ONCE):
         k = min(i + 1, len(rows) - 1)
         upper, lower = rows[i], rows[k]
         a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = splat(0)
@@ -81,7 +86,8 @@ def multiply(
             v = load(vectors, j * LANES + 3 * stride)
             a3, b3 = fma(a, v, a3), fma(b, v, b3)
         _store_four(products, i * LANES, out, (a0, a1, a2, a3))
-        _store_four(products, k * LANES, out, (b0, b1, b2, b3))
+        if _ROWS_AT_ONCE == 2:
+            _store_four(products, k * LANES, out, (b0, b1, b2, b3))
 
 
 @inline
@@ -90,13 +96,15 @@ def _add_outer_products(
 ) -> None:
     """X += u vᵀ for the first group of vectors u on the left and v on the right."""
     stride = left.shape[1] * LANES
-    for i in range(0, len(rows), 2):  # After an odd last row comes the padding, which adds zero.
+    # After an odd last row comes the padding, which adds zero.
+    for i in range(0, len(rows), _ROWS_AT_ONCE):
         upper, lower = rows[i], rows[min(i + 1, len(rows) - 1)]
         a, b = _load_four(left, i * LANES, stride), _load_four(left, (i + 1) * LANES, stride)
         for j in range(len(columns)):
             column, v = columns[j], _load_four(right, j * LANES, right.shape[1] * LANES)
             store(matrix, upper + column, _inner(a, v) + load(matrix, upper + column))
-            store(matrix, lower + column, _inner(b, v) + load(matrix, lower + column))
+            if _ROWS_AT_ONCE == 2:
+                store(matrix, lower + column, _inner(b, v) + load(matrix, lower + column))
 
 
 @inline
@@ -136,7 +144,7 @@ def orthonormalise(vectors: np.ndarray, count: int) -> None:
 @inline
 def peak(vectors: np.ndarray, start: int, length: int) -> Vector:
     """The largest magnitude in a run of whole fours of entries. It is safe to divide by."""
-    result = splat(SMALLEST_NORMAL)
+    result = splat(_SMALLEST_NORMAL)
     for at in range(start, start + length, 4 * LANES):
         a, b, c, d = _load_four(vectors, at, LANES)
         result = maximum(result, maximum(maximum(abs(a), abs(b)), maximum(abs(c), abs(d))))
