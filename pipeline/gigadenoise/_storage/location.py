@@ -74,6 +74,7 @@ class Location:
         self.is_local = not _URL.match(text)
         self.url = _absolute(text) if self.is_local else re.sub(r"(?<![:/])/+$", "", text)
         self.storage_options = {} if self.is_local else dict(storage_options or {})
+        self._connection: dict[str, Any] = {}  # Shared with the locations derived from this one.
         _known_secrets.update(_secrets_in(self.storage_options))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -113,7 +114,7 @@ class Location:
 
     @property
     def fs(self) -> Any:
-        """The fsspec file system. fsspec keeps one for each set of options."""
+        """The fsspec file system."""
         return self._resolve()[0]
 
     @property
@@ -156,14 +157,19 @@ class Location:
 
         if self.is_local:
             return fsspec.filesystem("file"), self.url
+        if fs := self._connection.get("fs"):
+            return fs, fs._strip_protocol(self.url)
         try:
-            return fsspec.core.url_to_fs(self.url, **self._options())
+            fs, path = fsspec.core.url_to_fs(self.url, **self._options())
         except ImportError as error:
             extra = _EXTRAS.get(self.url.partition(":")[0])
             cure = f"pip install 'gigadenoise[{extra}]'" if extra else redact(str(error))
             raise InputError(f"{self} needs a package that is not installed: {cure}") from None
         except (ValueError, TypeError) as error:
             raise InputError(f"Cannot reach {self}: {redact(str(error))}") from None
+        if "::" not in self.url:
+            self._connection["fs"] = fs  # fsspec would make another for each thread.
+        return fs, path
 
 
 def _absolute(text: str) -> str:

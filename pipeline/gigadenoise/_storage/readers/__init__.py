@@ -1,0 +1,116 @@
+"""Open any supported source as an `Image`. Formats are told by content, and imported on use."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from gigadenoise._errors import InputError
+from gigadenoise._storage.image import DamagedDataError, Image, ImageEntry
+from gigadenoise._storage.location import Location
+from gigadenoise._storage.readers import axes as axis_rules
+from gigadenoise._storage.readers import limits, sniffing
+from gigadenoise._storage.readers.array_image import ArrayImage
+from gigadenoise._storage.readers.pieces import describe
+from gigadenoise._storage.readers.sniffing import looks_like_image
+from gigadenoise._storage.readers.stored import Catalogue, to_image
+
+__all__ = ["ArrayImage", "list_images", "looks_like_image", "open_source"]
+
+Source = str | os.PathLike[str] | Location
+
+_MOST_LISTED = 20
+
+
+def open_source(
+    source: Source,
+    *,
+    image: str | int | None = None,
+    axes: str | Sequence[str] | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> Image:
+    """Open one image. Where the source holds several, `image` gives its name or its number.
+
+    Raises `InputError`. If storage failed, its `__cause__` is the `OSError`.
+    """
+    location = Location(source, storage_options)
+    given = None if axes is None else axis_rules.parse(axes)
+    with _as_input_error(location):
+        catalogue = _catalogue(location)
+        chosen = _choose(location, catalogue, image)
+        name = f"{location} (image {chosen})" if len(catalogue) > 1 else str(location)
+        opened = to_image(catalogue[chosen](), name, given)
+    return opened
+
+
+def list_images(
+    source: Source, *, storage_options: Mapping[str, Any] | None = None
+) -> list[ImageEntry]:
+    """The images that a source holds, without pyramid levels, thumbnails or labels."""
+    location = Location(source, storage_options)
+    with _as_input_error(location):
+        catalogue = _catalogue(location)
+    return [_entry(location, catalogue, name) for name in catalogue]
+
+
+def _catalogue(location: Location) -> Catalogue:
+    location, reader = sniffing.identify(location)
+    return import_module(f"{__name__}.{reader}").catalogue(location)
+
+
+def _entry(location: Location, catalogue: Catalogue, name: str) -> ImageEntry:
+    try:
+        with _as_input_error(location):
+            stored = catalogue[name]()
+            try:
+                info = to_image(stored, str(location), None).info
+            except axis_rules.AmbiguousAxesError:
+                return ImageEntry(name, (), stored.array.shape, stored.array.dtype)
+    except InputError:
+        if len(catalogue) == 1:
+            raise
+        return ImageEntry(name, (), (), np.dtype("V"))  # Opening it gives the cause.
+    return ImageEntry(name, info.dims, info.shape, info.dtype)
+
+
+def _choose(location: Location, catalogue: Catalogue, image: str | int | None) -> str:
+    names = list(catalogue)
+    if image is None and len(names) == 1:
+        return names[0]
+    wanted = str(image).strip("/")
+    if image is not None and wanted in catalogue:
+        return wanted
+    if wanted.isdecimal() and int(wanted) < len(names):
+        return names[int(wanted)]
+    listed = ", ".join(_summary(_entry(location, catalogue, name)) for name in names[:_MOST_LISTED])
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    if image is None:
+        raise InputError(
+            f"{location} holds {len(names)} images: {listed}{more}. Pick one with --image "
+            "(image= in Python), or denoise them all with `gigadenoise batch`."
+        )
+    raise InputError(f"{location} has no image {image!r}. It holds {listed}{more}.")
+
+
+def _summary(entry: ImageEntry) -> str:
+    size = f"{'x'.join(map(str, entry.shape))} {entry.dtype}" if entry.shape else "unreadable"
+    return f"{entry.name!r} ({size})"
+
+
+@contextlib.contextmanager
+def _as_input_error(location: Location) -> Iterator[None]:
+    """Parsers of damaged headers raise anything at all. The user gets one kind of message."""
+    try:
+        yield
+    except InputError:
+        raise
+    except DamagedDataError as error:
+        raise InputError(str(error)) from None
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno:
+            cause = describe(OSError(error.strerror))
+            raise InputError(f"Cannot read {error.filename or location}: {cause}.") from error
+        raise limits.truncated(location, describe(error)) from None

@@ -1,0 +1,137 @@
+"""Decide what each axis of a stored array is, from its name, its length or the user's word."""
+
+from collections.abc import Sequence
+
+from gigadenoise._errors import InputError
+from gigadenoise._storage.image import AXES
+
+UNKNOWN = "?"
+MOST_COLOURS = 4
+"""An unnamed axis no longer than this can only be meant as channels."""
+
+Dims = tuple[str, ...]
+
+_MEANINGS = {"t": "time points", "c": "channels", "z": "depths"}
+_SYNONYMS = {
+    "t": "time times frame frames date timepoint valid_time",
+    "c": "channel channels ch band bands color colour rgb rgba s sample samples wavelength",
+    "z": "depth level lev plane planes slice slices altitude",
+    "y": "row rows lat latitude rlat northing line height",
+    "x": "col cols column columns lon long longitude rlon easting width",
+}
+_BY_NAME = {name: axis for axis, names in _SYNONYMS.items() for name in (axis, *names.split())}
+
+
+class AmbiguousAxesError(InputError):
+    """The user must name the axes."""
+
+
+def from_names(names: Sequence[object]) -> Dims:
+    """Axes by their names. A letter outranks a synonym, and a later name an earlier one."""
+    lowered = [str(name).lower() for name in names]
+    dims = [UNKNOWN] * len(names)
+    for position in sorted(range(len(names)), key=lambda n: (lowered[n] not in AXES, -n)):
+        axis = _BY_NAME.get(lowered[position], UNKNOWN)
+        dims[position] = UNKNOWN if axis in dims else axis
+    return tuple(dims)
+
+
+def parse(axes: str | Sequence[str]) -> Dims:
+    """The user's letters. "s" stands for colour samples: grey or RGB, then maybe alpha."""
+    letters = tuple(letter for letter in "".join(axes).lower() if letter not in ", ")
+    dims = ["c" if letter == "s" else letter for letter in letters]
+    if not {"y", "x"} <= set(dims) <= set(AXES) or len(set(dims)) < len(dims):
+        raise InputError(
+            f"The axes {axes!r} are not valid. Give one letter an axis, out of t, c, z, y and x, "
+            "with y and x among them and none twice, such as zyx or tyxc."
+        )
+    return letters
+
+
+def apply_given(name: str, given: Dims, known: Dims, shape: Sequence[int]) -> Dims:
+    """The user's axes, except that a y and x which the file itself declares stay in place."""
+    declared = "y" in known and "x" in known
+    if declared and len(given) == len(known) - 1 and known[-1] == "c" and "c" not in given:
+        given = (*given, "c")
+    if len(given) != len(known):
+        raise InputError(
+            f"The axes {''.join(given)!r} do not fit {name}, which is stored with the shape "
+            f"{tuple(shape)}. Give one letter for each of its {len(shape)} axes."
+        )
+    if not declared or [dim in "yx" for dim in given] == [dim in "yx" for dim in known]:
+        return given
+    staying = {"y", "x"} | (set(known) & set(given))
+    others = (dim for dim in given if dim not in staying)
+    return tuple(
+        dim if dim in staying and dim not in known[n + 1 :] else next(others, "c")
+        for n, dim in enumerate(known)
+    )
+
+
+def complete(name: str, known: Dims, shape: Sequence[int], *, stack: bool) -> tuple[Dims, str]:
+    """Name the unknown axes, and say what was assumed. A `stack`'s are pages, not channels."""
+    if len(shape) < 2:
+        raise InputError(f"{name} is not an image: its shape is {tuple(shape)}.")
+    if not ("y" in known and "x" in known):
+        known = _find_rows_and_columns(name, known, shape)
+    dims, guesses = list(known), []
+    unknown = [n for n, dim in enumerate(dims) if dim == UNKNOWN]
+    long = [n for n in unknown if shape[n] > 1]
+    free = [axis for axis in "tcz" if axis not in dims]
+    if len(long) > len(free):
+        raise InputError(
+            f"{name} has more axes than t, c, z, y and x can hold: its shape is {tuple(shape)}. "
+            "Split it along one of them."
+        )
+    if len(unknown) == len(free) and len(free) > 1:
+        named = dict(zip(unknown, free, strict=True))
+    elif len(long) == 1 and "c" in free and shape[long[0]] <= MOST_COLOURS and not stack:
+        return _without_unknown([*dims[: long[0]], "c", *dims[long[0] + 1 :]]), ""
+    else:
+        chosen = sorted(sorted(free, key="ztc".index)[: len(long)], key=AXES.index)
+        named = dict(zip(long, chosen, strict=True))
+    for position, axis in named.items():
+        dims[position] = axis
+        if shape[position] > 1:
+            guesses.append(f"{shape[position]} {_MEANINGS[axis]} ({axis})")
+    note = (
+        f"{name} does not say what all its axes are. It is read as {' and '.join(guesses)}; "
+        "give --axes if that is wrong."
+    )
+    return _without_unknown(dims), note if guesses else ""
+
+
+def _without_unknown(dims: Sequence[str]) -> Dims:
+    return tuple("" if dim == UNKNOWN else dim for dim in dims)
+
+
+def _find_rows_and_columns(name: str, known: Dims, shape: Sequence[int]) -> Dims:
+    dims = [UNKNOWN if dim in "yx" else dim for dim in known]
+    unknown = [n for n, dim in enumerate(dims) if dim == UNKNOWN]
+    while len(unknown) > 2 and shape[unknown[0]] == 1 and not _ends_in_colour(shape, unknown):
+        unknown.pop(0)
+    sizes = [shape[n] for n in unknown]
+    if len(sizes) == 3 and "c" not in dims and sizes[0] == 1:  # One row of colour pixels.
+        dims[unknown.pop()] = "c"
+    elif (
+        len(sizes) == 3
+        and "c" not in dims
+        and (sizes[0] <= MOST_COLOURS) != (sizes[2] <= MOST_COLOURS)
+    ):
+        dims[unknown.pop(0 if sizes[0] <= MOST_COLOURS else 2)] = "c"
+    elif len(sizes) != 2 and not (len(sizes) == 5 and sizes[4] > MOST_COLOURS):
+        raise AmbiguousAxesError(
+            f"The axes of {name} are ambiguous: it has the shape {tuple(shape)} and does not say "
+            f"which is which. Name them with --axes (axes= in Python), such as {_examples(shape)}."
+        )
+    dims[unknown[-2]], dims[unknown[-1]] = "y", "x"
+    return tuple(dims)
+
+
+def _ends_in_colour(shape: Sequence[int], unknown: list[int]) -> bool:
+    return len(unknown) == 3 and shape[unknown[-1]] in (3, 4)
+
+
+def _examples(shape: Sequence[int]) -> str:
+    examples = {3: "zyx, tyx, cyx or yxc", 4: "czyx, tcyx, tzyx or tyxc"}
+    return examples.get(len(shape), "tczyx or tzyxc")

@@ -1,0 +1,42 @@
+"""NumPy's .npy files, read in place. Pickled objects are never loaded."""
+
+from functools import partial
+from typing import Any
+
+from numpy.lib import format as npy_format
+
+from gigadenoise._storage.location import Location
+from gigadenoise._storage.readers import files
+from gigadenoise._storage.readers.axes import UNKNOWN
+from gigadenoise._storage.readers.pieces import Window
+from gigadenoise._storage.readers.raw import RawArray
+from gigadenoise._storage.readers.stored import Catalogue, Stored
+
+
+class _FortranArray:
+    """An array whose file holds its transpose."""
+
+    def __init__(self, stored: RawArray) -> None:
+        self._stored, self.fingerprint = stored, stored.fingerprint
+        self.shape, self.chunks, self.dtype = stored.shape[::-1], stored.chunks[::-1], stored.dtype
+
+    def __getitem__(self, window: Window) -> object:
+        return self._stored[window[::-1]].T
+
+
+def catalogue(location: Location) -> Catalogue:
+    return {"0": partial(_open, location)}
+
+
+def read_header(file: Any) -> tuple[tuple[int, ...], bool, Any]:
+    """The shape, whether the order is Fortran's, and the dtype."""
+    major, _ = npy_format.read_magic(file)
+    parse = npy_format.read_array_header_1_0 if major == 1 else npy_format.read_array_header_2_0
+    return parse(file)
+
+
+def _open(location: Location) -> Stored:
+    with files.open_file(location) as file:
+        shape, fortran, dtype = read_header(file)
+        raw = RawArray(location, file.tell(), shape[::-1] if fortran else shape, dtype)
+    return Stored("NPY", _FortranArray(raw) if fortran else raw, (UNKNOWN,) * len(shape))
