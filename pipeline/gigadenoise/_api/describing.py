@@ -1,0 +1,56 @@
+"""What a source holds, as plain data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gigadenoise._api.options import PathOrUrl, locate
+from gigadenoise._api.planning import open_input
+from gigadenoise._errors import InputError
+from gigadenoise._jobs.status import stored_report
+from gigadenoise._storage.carried import to_json
+from gigadenoise._storage.readers import list_images
+
+
+def describe(
+    source: PathOrUrl,
+    *,
+    image: str | None = None,
+    axes: str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """One image in full or, where there are several and none is picked, a list of them."""
+    location = locate(source, "source", storage_options)
+    entries = list_images(location)
+    if image == "all" or (image is None and len(entries) > 1):
+        images = [{**entry._asdict(), "dtype": entry.dtype.name} for entry in entries]
+        return to_json({"source": str(location), "images": images})
+    opened = open_input(location, image=image, axes=axes)
+    info, metadata = opened.info, opened.info.metadata
+    try:
+        report = stored_report(location)
+    except (InputError, OSError):  # Nothing could have been written there.
+        report = None
+    spacings = {
+        name: {"spacing": axis.spacing, "offset": axis.offset, "unit": axis.unit}
+        for name, axis in metadata.axes.items()
+    }
+    description = {
+        "source": opened.name,
+        "format": opened.format,
+        "dims": info.dims,
+        "shape": info.shape,
+        "dtype": info.dtype.name,
+        "block": opened.block,
+        "streamed": opened.sequential,
+        "rgb": info.rgb,
+        "alpha": info.alpha,
+        "nodata": info.nodata,
+        "axes": spacings,
+        "channels": [{"name": one.name, "colour": one.colour} for one in metadata.channels],
+        "georeferenced": bool(metadata.geotiff_tags),
+        "icc_profile": metadata.icc_profile is not None,
+        "dropped": metadata.dropped,
+        "warnings": opened.notes,
+        "result": report and report.to_dict(),
+    }
+    return to_json(description)

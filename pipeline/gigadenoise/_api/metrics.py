@@ -1,0 +1,103 @@
+"""How close an image is to a reference."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from gigadenoise._api.adapters import adapt, bare, is_data_array, is_path
+from gigadenoise._api.options import checked_data_range, locate
+from gigadenoise._api.planning import open_input, open_reference, require_same_shape
+from gigadenoise._errors import InputError
+from gigadenoise._jobs.comparing import Comparison, compare_images
+from gigadenoise._jobs.control import Control
+from gigadenoise._storage.image import Image
+from gigadenoise._storage.readers.axes import AmbiguousAxesError
+
+
+def psnr(
+    image: Any,
+    reference: Any,
+    *,
+    data_range: float | None = None,
+    nodata: float | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> float:
+    """The peak signal-to-noise ratio in decibels, as scikit-image defines it, tile by tile.
+
+    Both images may be NumPy or Dask arrays, DataArrays or paths. Pixels that are NaN, infinite or
+    `nodata` in either are left out. Without `data_range`, an integer reference has the range of
+    its type; a float one has 1 if it lies in 0..1, 2 in -1..1, and otherwise its own span.
+    """
+    options = {"data_range": data_range, "nodata": nodata, "storage_options": storage_options}
+    return compare(image, reference, with_ssim=False, **options).psnr  # type: ignore[arg-type]
+
+
+def ssim(
+    image: Any,
+    reference: Any,
+    *,
+    data_range: float | None = None,
+    channel_axis: int | str | None = None,
+    nodata: float | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> float:
+    """The mean structural similarity over the 7x7 windows of each plane and channel.
+
+    It equals scikit-image's with its defaults. The arguments are those of `psnr`.
+    """
+    similarity = compare(
+        image,
+        reference,
+        data_range=data_range,
+        channel_axis=channel_axis,
+        nodata=nodata,
+        storage_options=storage_options,
+    ).ssim
+    if similarity is None or math.isnan(similarity):
+        raise InputError("SSIM needs a window of 7x7 valid pixels, and these images have none.")
+    return similarity
+
+
+def compare(
+    first: Any,
+    reference: Any,
+    *,
+    with_ssim: bool = True,
+    data_range: float | None = None,
+    channel_axis: int | str | None = None,
+    axes: str | None = None,
+    image: str | None = None,
+    nodata: float | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+    control: Control | None = None,
+) -> Comparison:
+    data_range = checked_data_range(data_range)
+    if is_path(first):
+        location = locate(first, "source", storage_options)
+        ours = open_input(location, image=image, axes=axes, nodata=nodata)
+    else:
+        ours = _from_array(first, reference, channel_axis, nodata)
+    if is_path(reference):
+        location = locate(reference, "reference", storage_options)
+        theirs = open_reference(location, ours, image=image, axes=axes, nodata=nodata)
+    else:
+        theirs = _from_array(reference, ours if is_path(first) else first, channel_axis, nodata)
+    require_same_shape(ours, theirs)
+    control = control or Control()
+    return compare_images(ours, theirs, data_range=data_range, ssim=with_ssim, control=control)
+
+
+def _from_array(value: Any, other: Any, channel_axis: Any, nodata: float | None) -> Image:
+    """An array whose axes have no names takes those of the other image, if their shapes agree."""
+    if not is_data_array(value):
+        value = bare(value)
+        if channel_axis is None and isinstance(other, Image) and value.shape == other.info.shape:
+            return adapt(value, axes=other.info.dims, nodata=nodata).image
+        if is_data_array(other) and value.shape == other.shape:
+            value = type(other)(value, dims=other.dims)
+    if value.ndim < 2:
+        value = bare(value).reshape(1, -1)
+    try:
+        return adapt(value, channel_axis=channel_axis, nodata=nodata).image
+    except AmbiguousAxesError:  # So short a last axis cannot hold a window.
+        return adapt(value, channel_axis=-1, nodata=nodata).image

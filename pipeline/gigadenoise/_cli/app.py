@@ -1,0 +1,94 @@
+"""The `gigadenoise` command. Nothing heavy is imported until a command runs."""
+
+import functools
+import gc
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+import gigadenoise
+from gigadenoise._cli import inspecting, monitoring, writing
+from gigadenoise._cli.printing import print_json, tell
+from gigadenoise._errors import InputError, JobError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,  # They would show local variables, and with them secrets.
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gigadenoise {gigadenoise.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Remove noise from images too large for memory, on one machine or a Dask cluster.
+
+    Exit status: 0 done, 1 the job failed or was stopped, 2 bad usage or input.
+    """
+
+
+def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def guarded(**given: Any) -> None:
+        try:
+            command(**given)
+            return
+        except (InputError, JobError) as error:
+            message, code = str(error), 2 if isinstance(error, InputError) else 1
+            for note in getattr(error, "__notes__", ()):
+                tell(note)
+        except KeyboardInterrupt:
+            message, code = "Interrupted. Run the same command again to resume.", 1
+        tell(f"Error: {message}")
+        if given.get("as_json"):
+            print_json({"error": message})
+        raise typer.Exit(code)
+
+    return guarded
+
+
+for _command in (
+    writing.denoise,
+    inspecting.compare,
+    writing.convert,
+    writing.add_noise,
+    inspecting.info,
+    monitoring.status,
+    monitoring.cancel,
+):
+    app.command()(_reporting_errors(_command))
+
+
+def main() -> None:
+    for name in ("SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands.
+            signal.signal(number, signal.default_int_handler)
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Imports make many objects and no garbage, and collecting would take a tenth of a short run.
+    gc.set_threshold(50_000, 20, 100)
+    try:
+        app(prog_name="gigadenoise")
+    except SystemExit as end:
+        if end.code == 1:  # Tiles may still be computing: do not unload their code under them.
+            sys.stdout.flush()
+            os._exit(1)
+        gc.freeze()
+        raise

@@ -1,0 +1,59 @@
+"""The commands that follow a job from outside: status and cancel."""
+
+from typing import Annotated, Any
+
+import typer
+
+from gigadenoise._cli.options import STORAGE, Json, with_options
+from gigadenoise._cli.printing import print_json, print_rows
+from gigadenoise._errors import JobError
+
+JobTarget = Annotated[
+    str, typer.Argument(metavar="TARGET", help="A job's target, or a batch's folder.")
+]
+
+
+@with_options(STORAGE)
+def status(target: JobTarget, as_json: Json = False, **options: Any) -> None:
+    """Show a job's progress, its metrics or why it failed, from any machine."""
+    from gigadenoise._api.options import locate
+    from gigadenoise._jobs.status import status
+
+    _print_status(status(locate(target, "target", **options)), as_json)
+
+
+@with_options(STORAGE)
+def cancel(target: JobTarget, as_json: Json = False, **options: Any) -> None:
+    """Stop a job, from any machine. Its finished tiles are kept."""
+    from gigadenoise._api.options import locate
+    from gigadenoise._jobs.status import cancel
+
+    now = cancel(locate(target, "target", **options))
+    if now["state"] == "running":
+        raise JobError("The job has been asked to stop, but has not yet; look again with `status`.")
+    _print_status(now, as_json)
+
+
+def _print_status(now: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print_json(now)
+        return
+    state, psnr, sigma = now["state"], now.get("psnr"), now.get("sigma")
+    sigmas = sigma if isinstance(sigma, list) else [sigma]
+    stopped = state in ("failed", "cancelled", "interrupted")
+    print_rows(
+        [
+            ("Target", now["target"]),
+            ("State", f"{state} on {now['host']}" if now.get("host") else state),
+            ("Phase", now.get("phase")),
+            *(
+                (unit.title(), now.get(unit) and f"{now[f'{unit}_done']} of {now[unit]}")
+                for unit in ("tiles", "images")
+            ),
+            ("Failed", now.get("images_failed")),
+            ("Sigma", sigma is not None and ", ".join(f"{one:.4g}" for one in sigmas)),
+            ("PSNR", psnr and f"{psnr:.2f} dB (data range {now['data_range']:g})"),
+            ("Error", now.get("error")),
+            ("Next", stopped and "run the same command again to resume"),
+        ]
+    )

@@ -1,0 +1,107 @@
+"""All that commands print. Results go to standard output, and the rest to standard error."""
+
+import contextlib
+import json
+import math
+import re
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from datetime import timedelta
+from typing import Any
+
+from gigadenoise._jobs.control import Control, Progress
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_LOG_INTERVAL = 10.0
+
+
+def printable(text: object) -> str:
+    """Text from files and paths must not steer the terminal."""
+    return _CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], str(text))
+
+
+def say(text: object) -> None:
+    print(printable(text))
+
+
+def tell(text: object) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def print_json(content: dict[str, Any]) -> None:
+    print(json.dumps(_finite(content), allow_nan=False))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_rows(rows: Iterable[tuple[str, object]]) -> None:
+    """Labelled lines. A row whose value is empty is left out."""
+    shown = [(label, value) for label, value in rows if value]
+    width = max((len(label) for label, _ in shown), default=0)
+    for label, value in shown:
+        say(f"{label:{width}}  {value}")
+
+
+def shape_text(dims: Iterable[str], shape: Iterable[int], dtype: object) -> str:
+    return f"{' x '.join(map(str, shape))} ({', '.join(dims)}), {dtype}"
+
+
+@contextlib.contextmanager
+def shown_progress(unit: str = "tiles") -> Iterator[Control]:
+    """A bar on a terminal, and a line now and then in a log."""
+    if not sys.stderr.isatty():
+        yield Control(_Log(unit), lambda text: tell(f"Warning: {text}"))
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TextColumn(unit),
+        bars.TimeElapsedColumn(),
+        bars.TimeRemainingColumn(),
+        bars.TextColumn("left"),
+    )
+    options: dict[str, Any] = {"transient": True, "refresh_per_second": 4, "redirect_stdout": False}
+    with bars.Progress(*columns, console=Console(stderr=True), **options) as display:
+        bar = display.add_task("starting", total=None)
+
+        def show(now: Progress) -> None:
+            if (now.total or None) != display.tasks[0].total or now.done < display.tasks[
+                0
+            ].completed:
+                # Tiles of an earlier run must not count toward the speed.
+                display.reset(bar, total=now.total or None, completed=now.done)
+            display.update(bar, description=now.phase, completed=now.done)
+
+        yield Control(show, lambda text: tell(f"Warning: {text}"))
+
+
+class _Log:
+    def __init__(self, unit: str) -> None:
+        self._unit, self._printed = unit, time.monotonic()
+        self._first: tuple[float, Progress] | None = None
+
+    def __call__(self, now: Progress) -> None:
+        clock = time.monotonic()
+        is_new = self._first is None or self._first[1].phase != now.phase
+        if self._first is None or is_new:
+            self._first = (clock, now)
+        news = is_new and (now.phase.startswith("waiting") or now.done + 1 < now.total)
+        if not news and clock - self._printed < _LOG_INTERVAL:
+            return
+        self._printed, (start, first) = clock, self._first
+        line = f"{now.phase}: {now.done}/{now.total} {self._unit}" if now.total else now.phase
+        if now.done > first.done:
+            left = (clock - start) / (now.done - first.done) * (now.total - now.done)
+            line += f", {timedelta(seconds=round(left))} left"
+        tell(line)

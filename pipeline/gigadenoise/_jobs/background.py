@@ -1,0 +1,95 @@
+"""Run a job in a thread: here for `submit`, or on the scheduler to outlive its client."""
+
+import asyncio
+import pickle
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+from gigadenoise._jobs.connection import Connection, closing
+from gigadenoise._jobs.control import Control
+from gigadenoise._jobs.failures import explain, explained
+from gigadenoise._jobs.preflight import require_our_release
+from gigadenoise._jobs.runner import Runner
+
+Result = TypeVar("Result")
+
+_POLL = 0.02
+
+
+def start(work: Callable[[], Result], control: Control) -> Future[Result]:
+    """Returns once the job has started. A job that is refused raises here."""
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, name="gigadenoise", daemon=True).start()
+    try:
+        while not control.started.wait(_POLL):
+            if future.done():
+                future.result()
+                break
+    except KeyboardInterrupt:
+        control.cancelled.set()
+        raise
+    return future
+
+
+def detach(work: Callable[[Runner, Control], object], connection: Connection) -> None:
+    """Leave `work`, which must pickle, running in a thread of the scheduler.
+
+    There it outlives any worker. Returns once `control.started` is set.
+    """
+    connection.require_lasting()
+    with connection.open() as runner:
+        require_our_release(runner.client)
+        with explained("hand the job to the scheduler"):
+            parcel = _Unlogged(pickle.dumps(work))
+            refusal = runner.client.run_on_scheduler(_start_here, parcel, connection.wait)
+    if refusal:
+        raise refusal
+
+
+class _Unlogged:
+    """A scheduler logs the arguments of a call that fails, and these may hold secrets."""
+
+    def __init__(self, content: bytes) -> None:
+        self.content = content
+
+
+async def _start_here(parcel: _Unlogged, wait: float, dask_scheduler: Any) -> Exception | None:
+    from distributed import Client
+
+    from gigadenoise._jobs.dask_runner import DaskRunner
+
+    control = Control()
+
+    def run() -> None:
+        security = _as_client(dask_scheduler.security)
+        with closing(
+            Client(dask_scheduler.address, security=security, set_as_default=False)
+        ) as own:
+            pickle.loads(parcel.content)(DaskRunner(own, wait=wait), control)
+
+    try:
+        await asyncio.to_thread(start, run, control)
+    except Exception as error:
+        return explain(error, "start the job on the scheduler")
+    return None
+
+
+def _as_client(security: Any) -> Any:
+    """The scheduler calls itself with its own certificate: it may have been given no other."""
+    from distributed import Security
+
+    return Security(
+        require_encryption=security.require_encryption,
+        tls_ca_file=security.tls_ca_file,
+        tls_client_cert=security.tls_scheduler_cert,
+        tls_client_key=security.tls_scheduler_key,
+    )

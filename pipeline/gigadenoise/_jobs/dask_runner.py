@@ -1,0 +1,258 @@
+"""Run tasks on a Dask cluster, a bounded number at a time, through the death of workers."""
+
+import copy
+import functools
+import itertools
+import math
+import os
+import pickle
+import queue
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from distributed import Client, Future, KilledWorker, get_worker
+
+from gigadenoise._errors import JobError
+from gigadenoise._jobs.control import Control
+from gigadenoise._jobs.failures import cause, explain
+from gigadenoise._jobs.preflight import require_our_release
+from gigadenoise._jobs.runner import Item, Result, Runner, Task, outcome_of
+
+WAIT = 1800.0
+"""Seconds that a job waits for a worker, at its start or after the last has left."""
+
+_POLL = 0.1
+_HEADCOUNT_INTERVAL = 2.0
+_SECONDS_AHEAD = 10.0  # An adaptive cluster grows while it has over 5 s of work for each thread.
+_MOST_AHEAD_PER_THREAD = 200
+_MOST_AHEAD = 10_000
+_RESUBMISSIONS = 3
+
+
+class _Parcel:
+    """A task and what it shares, pickled once. The scheduler never opens it, nor logs it."""
+
+    def __init__(self, *content: object) -> None:
+        self.name = os.urandom(8).hex()
+        self.content = pickle.dumps(content)
+
+    def __repr__(self) -> str:
+        return f"<parcel {self.name}>"
+
+
+@functools.lru_cache(8)
+def _unpack(name: str, content: bytes, address: str) -> tuple[Any, Any]:
+    """Once for each worker, so that its tasks share open files, and a latecomer is checked."""
+    task, shared, admission = pickle.loads(content)
+    if admission:
+        check, argument = admission
+        check(argument, address)
+    return task, shared
+
+
+def _open_and_run(parcel: _Parcel, item: object) -> Any:
+    task, shared = _unpack(parcel.name, parcel.content, get_worker().address)
+    return task(shared, item)
+
+
+def _nothing(shared: object, item: object) -> None:
+    pass
+
+
+class _Sent(NamedTuple):
+    item: Any
+    deaths: int = 0
+
+
+class DaskRunner(Runner):
+    """Several threads may use one runner at once."""
+
+    parallel = True
+
+    def __init__(self, client: Client, *, wait: float = WAIT, memory: float | None = None) -> None:
+        """`memory` is given for workers that are threads of this process, and need no checks."""
+        self.client, self.wait, self._local_memory = client, wait, memory
+        self._admission: tuple[Task[str, None], object] | None = None
+
+    @property
+    def is_embedded(self) -> bool:
+        return self._local_memory is not None
+
+    def admitting(self, check: Task[str, None], shared: object, control: Control) -> "DaskRunner":
+        if self.is_embedded:
+            return self
+        require_our_release(self.client)
+        runner = copy.copy(self)
+        runner._admission = (check, shared)
+        addresses = list(self.threads())
+        # With no worker yet, one task that waits is what makes an adaptive cluster grow.
+        flight = _Flight(runner, _nothing, None, control, to_named_workers=bool(addresses))
+        for _, outcome in flight.run(addresses or [None]):
+            if isinstance(outcome, Exception):
+                raise outcome
+        return runner
+
+    def attempt(
+        self, task: Task[Item, Result], shared: object, items: Iterable[Item], control: Control
+    ) -> Iterator[tuple[Item, Result | Exception]]:
+        return _Flight(self, task, shared, control).run(items)
+
+    def threads(self) -> dict[str, int]:
+        """The number of threads of each worker, by address."""
+        return self._ask(self.client.nthreads)
+
+    def memory_per_thread(self) -> float:
+        if self._local_memory is not None:
+            return self._local_memory / sum(self.threads().values())
+        workers = self._ask(lambda: self.client.run_on_scheduler(_memory_shares))
+        return min(workers, default=math.inf)
+
+    def _ask(self, question: Any) -> Any:
+        try:
+            return question()
+        except Exception as error:
+            raise _lost_scheduler(error) from None
+
+
+def _memory_shares(dask_scheduler: Any) -> list[float]:
+    workers = dask_scheduler.workers.values()
+    return [worker.memory_limit / worker.nthreads for worker in workers if worker.memory_limit]
+
+
+def _lost_scheduler(error: BaseException | None = None) -> JobError:
+    reason = f" ({cause(error)})" if isinstance(error, Exception) else ""
+    return JobError(f"The connection to the scheduler was lost{reason}.")
+
+
+class _Flight:
+    """The tasks of one map that are on the cluster. Nothing here blocks for long."""
+
+    def __init__(
+        self,
+        runner: DaskRunner,
+        task: Task[Any, Any],
+        shared: object,
+        control: Control,
+        to_named_workers: bool = False,
+    ) -> None:
+        self._runner, self._client, self._control = runner, runner.client, control
+        self._to_named_workers = to_named_workers
+        self._parcel = _Parcel(task, shared, runner._admission)
+        self._keys = (f"{task.__name__}-{self._parcel.name}-{n}" for n in itertools.count())
+        self._sent: dict[Future, _Sent] = {}
+        self._landed: queue.SimpleQueue[tuple[Future, Any]] = queue.SimpleQueue()
+        self._recent: deque[float] = deque()
+        self._threads, self._counted = 0, -math.inf
+        self._deserted: tuple[float, str] | None = None
+
+    def run(self, items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+        waiting = iter(items)
+        try:
+            while True:
+                self._control.check()
+                self._count_workers()
+                room = max(0, self._capacity() - len(self._sent))
+                self._send([_Sent(item) for item in itertools.islice(waiting, room)])
+                if not self._sent:
+                    return
+                yield from self._collect()
+        finally:
+            for future in self._sent:
+                future.release()
+
+    def _capacity(self) -> int:
+        least = 2 * self._threads + 2
+        if self._runner.is_embedded:
+            return least
+        while self._recent and self._recent[0] < time.monotonic() - _SECONDS_AHEAD:
+            self._recent.popleft()
+        return max(least, min(len(self._recent), _MOST_AHEAD_PER_THREAD * self._threads))
+
+    def _send(self, batch: list[_Sent]) -> None:
+        for sent in batch if self._to_named_workers else []:
+            self._submit([sent], workers=[sent.item], allow_other_workers=True)
+        if batch and not self._to_named_workers:
+            self._submit(batch)
+
+    def _submit(self, batch: list[_Sent], **placement: Any) -> None:
+        task = functools.partial(_run_boxed, parcel=self._parcel)
+        keys = [next(self._keys) for _ in batch]
+        boxes = [_Boxed(sent.item) for sent in batch]
+        futures = self._runner._ask(
+            lambda: self._client.map(task, boxes, key=keys, pure=False, **placement)
+        )
+        for future, sent in zip(futures, batch, strict=True):
+            self._sent[future] = sent
+            self._client.loop.add_callback(self._watch, future)
+
+    async def _watch(self, future: Future) -> None:
+        """Wait on the client's own loop, where a result lost with its worker blocks nobody."""
+        try:
+            self._landed.put((future, [await future]))
+        except BaseException as error:
+            self._landed.put((future, error))
+
+    def _collect(self) -> Iterator[tuple[Any, Any]]:
+        try:
+            landed = [self._landed.get(timeout=_POLL)]
+        except queue.Empty:
+            if self._client.status != "running":
+                raise _lost_scheduler() from None
+            return
+        landed += [self._landed.get() for _ in range(self._landed.qsize())]
+        for future, outcome in landed:
+            sent = self._sent.pop(future)
+            future.release()
+            if isinstance(outcome, list):
+                self._recent.append(time.monotonic())
+                if len(self._recent) > _MOST_AHEAD:
+                    self._recent.popleft()
+                yield sent.item, outcome[0]
+            elif isinstance(outcome, KilledWorker) and sent.deaths < _RESUBMISSIONS:
+                # Dask blames every task of a worker that dies, so most of them are innocent.
+                self._send([_Sent(sent.item, sent.deaths + 1)])
+            else:
+                yield sent.item, self._failure(outcome)
+
+    def _failure(self, error: BaseException) -> Exception:
+        if isinstance(error, KilledWorker):
+            return JobError(
+                "Workers died again and again on one task, most likely for want of memory; "
+                "give them more memory or fewer threads."
+            )
+        if "Cancelled" in type(error).__name__ or not isinstance(error, Exception):
+            if self._client.status != "running" or "connection" in str(error):
+                raise _lost_scheduler()
+            raise JobError("The cluster dropped the job's tasks; it may have been restarted.")
+        return explain(error, "run a task on the cluster")
+
+    def _count_workers(self) -> None:
+        now = time.monotonic()
+        if now - self._counted < (_HEADCOUNT_INTERVAL if self._threads else 3 * _POLL):
+            return
+        self._threads, self._counted = sum(self._runner.threads().values()), now
+        if self._threads and self._deserted:
+            self._control.update(phase=self._deserted[1])
+            self._deserted = None
+        elif not self._threads and not self._deserted:
+            self._deserted = (now, self._control.progress.phase)
+            self._control.update(phase="waiting for workers")
+            self._control.started.set()
+        if self._deserted and now - self._deserted[0] > self._runner.wait:
+            raise JobError(
+                f"The cluster has had no worker for {self._runner.wait:g} s; "
+                f"start some, or raise --wait."
+            )
+
+
+class _Boxed:
+    """Keeps Dask from looking into an item for keys and tasks, and from logging it."""
+
+    def __init__(self, item: object) -> None:
+        self.item = item
+
+
+def _run_boxed(box: _Boxed, parcel: _Parcel) -> Any:
+    return outcome_of(_open_and_run, parcel, box.item)

@@ -1,0 +1,59 @@
+"""Any error as one of our two, with a message that names the cause and holds no secret."""
+
+import contextlib
+import errno
+import traceback
+from collections.abc import Iterator
+
+from gigadenoise._errors import InputError, JobError
+from gigadenoise._storage.location import redact
+from gigadenoise._storage.store.retry import may_pass
+
+RESUME = "Finished tiles are kept: run the same command again to resume."
+
+
+def explain(error: Exception, doing: str) -> InputError | JobError:
+    """`doing` completes "Could not ...". The result pickles, whatever the original does."""
+    if isinstance(error, InputError):
+        return InputError(redact(str(error)))
+    if isinstance(error, JobError):
+        return type(error)(redact(str(error)))
+    failure = JobError(redact(f"Could not {doing}: {cause(error)}."))
+    if not isinstance(error, OSError | MemoryError) and not may_pass(error):
+        failure.add_note(redact("".join(traceback.format_exception(error))))
+    return failure
+
+
+def cause(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "there is not enough memory; use a smaller --tile or fewer workers"
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return f"the disk is full ({error.strerror})"
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror.rstrip(".")
+    text = str(error).rstrip(".")
+    return text if isinstance(error, OSError) and text else f"{type(error).__name__}: {text}"
+
+
+@contextlib.contextmanager
+def explained(doing: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, JobError):
+        raise
+    except Exception as error:
+        raise explain(error, doing) from None
+
+
+@contextlib.contextmanager
+def refused_if_unable(doing: str) -> Iterator[None]:
+    """Before a job starts, storage that cannot be used is bad input. A full disk is not."""
+    try:
+        yield
+    except (InputError, JobError):
+        raise
+    except Exception as error:
+        failure = explain(error, doing)
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise failure from None
+        raise InputError(str(failure)) from None

@@ -1,0 +1,49 @@
+"""Whether two processes compute the same bits."""
+
+import functools
+import hashlib
+import platform
+from pathlib import Path
+
+import numpy as np
+
+import gigadenoise
+from gigadenoise._jobs.operations import Operation, Window
+from gigadenoise._storage.image import ImageInfo
+from gigadenoise._tiling import Box
+
+_PATTERN_SIDE = 48
+
+
+@functools.cache
+def code_digest() -> str:
+    """Changes with any edit to the code that computes pixels."""
+    package = Path(gigadenoise.__file__).parent
+    sources = [*sorted((package / "_numerics").rglob("*.py")), package / "_storage/pyramid.py"]
+    text = b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in sources)
+    return hashlib.sha256(text).hexdigest()[:16]
+
+
+def release() -> str:
+    return f"{gigadenoise.__version__} ({code_digest()})"
+
+
+def numerics(operation: Operation, channels: int) -> dict[str, str]:
+    """The code, and what this processor and these libraries make of a test pattern with it.
+
+    Processors of different types may thus share a job, so long as they do agree.
+    """
+    channels = min(channels, 3)
+    arithmetic = _pattern_digest(operation.trial(channels), channels)
+    return {"code": release(), "arithmetic": f"{platform.machine().lower()} {arithmetic}"}
+
+
+@functools.lru_cache(32)
+def _pattern_digest(operation: Operation, channels: int) -> str:
+    c, y, x = np.indices((channels, _PATTERN_SIDE, _PATTERN_SIDE))
+    grain = (c * 7919 + y * 104729 + x * 1299709) ** 2 % 1009 % 35
+    pixels = (100 * (x > y) + 40 * (x // 3 % 2) + y + grain).astype(np.float32)
+    box = Box(0, 0, _PATTERN_SIDE, _PATTERN_SIDE)
+    info = ImageInfo(("c", "y", "x"), pixels.shape, pixels.dtype)
+    result = operation.apply(Window(pixels, box, box, 0, info), pixels.dtype)
+    return hashlib.sha256(result.tobytes()).hexdigest()[:16]

@@ -1,0 +1,97 @@
+"""Whether a target's earlier work can be kept, must be refused or may be replaced."""
+
+from typing import Any
+
+from gigadenoise._errors import InputError
+from gigadenoise._jobs.failures import refused_if_unable
+from gigadenoise._jobs.plan import Plan
+from gigadenoise._storage.store.folder import Folder
+from gigadenoise._storage.store.lock import require_free
+from gigadenoise._storage.store.output import FORMAT_VERSION, read_record
+from gigadenoise._storage.store.safety import require_only_a_store
+from gigadenoise._storage.store.target import Survey
+
+_CURE = "add --overwrite to start again, or choose another target"
+
+
+def review(plan: Plan) -> tuple[Survey, bool]:
+    """Look at the target without writing, and refuse it if need be.
+
+    Also says whether it already holds this very job's result, which then needs no work.
+    """
+    target = plan.target
+    with refused_if_unable(f"look at {target.location}"):
+        survey = target.survey()
+        if survey.result and not plan.output.overwrite:
+            change = _change(plan, survey.result)
+            if change is None:
+                return survey, True
+            raise InputError(
+                f"{target.location} already exists and is the result of another job: {change}. "
+                f"Add --overwrite to replace it, or choose another target."
+            )
+        if survey.occupied:
+            target.require_replaceable(survey)
+            if not plan.output.overwrite:
+                raise InputError(
+                    f"{target.location} already exists; add --overwrite to replace it, "
+                    f"or choose another target."
+                )
+        home = Folder.at(survey.home)
+        require_free(home)
+        resumable_record(plan, home)
+    return survey, False
+
+
+def resumable_record(plan: Plan, home: Folder) -> dict[str, Any] | None:
+    """The record of the unfinished work that this job continues, or None to start afresh."""
+    record = read_record(home)
+    change = _change(plan, record) if record else None
+    if change and not plan.output.overwrite:
+        raise InputError(
+            f"{plan.target.location} holds the unfinished work of another job: {change}. "
+            f"Use the earlier settings and files to resume it, {_CURE}."
+        )
+    if change or not record:
+        require_only_a_store(home, ours=True)
+        return None
+    return record
+
+
+def same_numerics(plan: Plan, record: dict[str, Any], now: dict[str, str]) -> bool:
+    """Whether new tiles would match the old. If not, only --overwrite lets the job go on."""
+    before = record.get("numerics") or {}
+    if before == now or plan.output.overwrite:
+        return before == now
+    key = "code" if before.get("code") != now["code"] else "arithmetic"
+    what = {"code": "gigadenoise", "arithmetic": "a processor or libraries that compute"}[key]
+    raise InputError(
+        f"The numerics have changed: {plan.target.location} was started with {what} "
+        f"{before.get(key)}, and this is {now[key]}. Resume it where it was started, {_CURE}."
+    )
+
+
+def _change(plan: Plan, record: dict[str, Any]) -> str | None:
+    """How a job differs from the recorded one, in words."""
+    before, layout = record.get("job"), record.get("layout")
+    if record.get("format") != FORMAT_VERSION or not isinstance(before, dict):
+        return "its record is of another version"
+    changes = [
+        _describe(key, before.get(key), now)
+        for key, now in plan.identity.items()
+        if before.get(key) != now
+    ]
+    for key, now in (("tile", plan.output.tile), ("chunk", plan.output.chunk)):
+        if now and isinstance(layout, dict) and not (key == "chunk" and plan.target.format):
+            changes += [_describe(key, layout[key], now)] if layout[key] != now else []
+    return "; ".join(changes[:3]) or None
+
+
+def _describe(key: str, before: Any, now: Any) -> str:
+    if key in ("source", "reference"):
+        if before and now:
+            return f"the {key} has changed"
+        return f"it had {'a' if before else 'no'} reference"
+    if isinstance(before, dict) or isinstance(now, dict):
+        return f"the {key} settings (sigma or noise) have changed"
+    return f"{key} was {'not set' if before is None else before}, not {now or 'unset'}"

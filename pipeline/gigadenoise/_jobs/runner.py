@@ -1,0 +1,57 @@
+"""Where tasks run. A runner maps a function over items, and knows nothing of images."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+from gigadenoise._jobs.control import Control
+from gigadenoise._jobs.failures import explain
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Task = Callable[[Any, Item], Result]
+"""A module-level function of what all tasks share, and of one item."""
+
+
+class Runner:
+    """Runs tasks one by one in the calling thread. `DaskRunner` runs them on a cluster."""
+
+    parallel = False
+
+    def attempt(
+        self, task: Task[Item, Result], shared: object, items: Iterable[Item], control: Control
+    ) -> Iterator[tuple[Item, Result | Exception]]:
+        """Each item with its result or its error, as they finish. Items are drawn as needed."""
+        for item in items:
+            control.check()
+            yield item, outcome_of(task, shared, item)
+
+    def map(
+        self, task: Task[Item, Result], shared: object, items: Iterable[Item], control: Control
+    ) -> Iterator[Result]:
+        """Results as they finish. The first error stops the rest."""
+        for _, outcome in self.attempt(task, shared, items, control):
+            if isinstance(outcome, Exception):
+                raise outcome
+            yield outcome
+
+    def call(
+        self, task: Task[Item, Result], shared: object, item: Item, control: Control
+    ) -> Result:
+        [result] = self.map(task, shared, [item], control)
+        return result
+
+    def admitting(self, check: Task[str, None], shared: object, control: Control) -> "Runner":
+        """A runner whose workers pass `check`: those present now, the others as they join."""
+        return self
+
+    def memory_per_thread(self) -> float:
+        return math.inf
+
+
+def outcome_of(task: Task[Item, Result], shared: object, item: Item) -> Result | Exception:
+    """Errors are returned, because Dask would log a raised one with its task's arguments."""
+    try:
+        return task(shared, item)
+    except Exception as error:
+        return explain(error, "finish a task")

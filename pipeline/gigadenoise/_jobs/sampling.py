@@ -1,0 +1,49 @@
+"""Fit the noise of a stored image from a bounded sample."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from gigadenoise._numerics.noise.model import NoiseModel
+from gigadenoise._numerics.noise.sampling import sample_windows
+from gigadenoise._storage.image import Image
+from gigadenoise._storage.store.output import plane_at, plane_count, plane_shape
+from gigadenoise._storage.store.retry import retrying
+from gigadenoise._tiling import Box
+
+_BAND_BYTES = 32 << 20
+
+
+def read_box(image: Image, plane: int, box: Box) -> np.ndarray:
+    return retrying(lambda: image.read(plane_at(image.info, plane), box.rows, box.columns))
+
+
+def sample_boxes(image: Image) -> list[tuple[int, Box]]:
+    windows = sample_windows(plane_count(image.info), *plane_shape(image.info))
+    return [(plane, Box(y.start, x.start, y.stop, x.stop)) for plane, y, x in windows]
+
+
+def read_samples(image: Image) -> list[np.ndarray]:
+    """The windows in which the noise is measured."""
+    boxes = sample_boxes(image)
+    if not image.sequential:
+        # A copy lets go of the chunk that a window may be a view of.
+        return [np.array(read_box(image, plane, box)) for plane, box in boxes]
+    pieces = defaultdict(list)
+    width = image.info.shape[-1]
+    rows = max(1, _BAND_BYTES // (width * image.info.size("c") * image.info.dtype.itemsize))
+    for plane in sorted({plane for plane, _ in boxes}):
+        for number, pixels in enumerate(image.bands(plane_at(image.info, plane), rows)):
+            band = Box(number * rows, 0, number * rows + pixels.shape[1], width)
+            for its_plane, box in boxes:
+                part = box.clipped(band)
+                if its_plane == plane and part.bottom > part.top:
+                    pieces[plane, box].append(pixels[part.within(band)].copy())
+    return [np.concatenate(pieces[place], axis=1) for place in boxes]
+
+
+def fit_image(image: Image, kind: str, samples: list[np.ndarray] | None = None) -> NoiseModel:
+    from gigadenoise._numerics.noise.fit import fit_noise
+
+    windows = read_samples(image) if samples is None else samples
+    return fit_noise(windows, kind=kind, nodata=image.info.nodata, alpha=image.info.alpha)

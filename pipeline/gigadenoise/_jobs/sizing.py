@@ -1,0 +1,78 @@
+"""How large tiles and chunks are."""
+
+import math
+from dataclasses import replace
+
+from gigadenoise._errors import InputError
+from gigadenoise._jobs.plan import Output, Plan
+from gigadenoise._storage.store.compression import Compression
+from gigadenoise._storage.store.output import Layout, plane_count, plane_shape
+from gigadenoise._tiling import Grid
+
+_TILE = 2048
+_SMALLEST_SHARED_TILE = 1024  # Below this, halos cost more than idle cores do.
+_SMALLEST_TILE = 64
+_CHUNK = 512
+_SMALLEST_CHUNK = 64
+_TILES_TO_SHARE = 12
+_TILE_BUDGET = 512 << 20
+_USABLE_SHARE = 0.6  # Dask starts to spill at this share of a worker's memory.
+_BYTES_TO_SUM = 8 << 20
+
+
+def choose_layout(plan: Plan, *, memory: float, shared: bool) -> Layout:
+    """`memory` is what one thread may have. Tiles are `shared` if several threads could work."""
+    # A file is built from a store that is read once, in small windows, and then deleted.
+    wanted = plan.output
+    if plan.target.format:
+        wanted = replace(wanted, chunk=None, compression="blosc", zarr_format=2)
+    tile = wanted.tile or _default_tile(plan, wanted, memory, shared)
+    require_fit(plan, tile, memory)
+    default = "zstd" if wanted.zarr_format == 3 else "blosc"  # Older viewers all read Blosc.
+    compression = Compression.parse(wanted.compression or default)
+    return Layout(tile, wanted.chunk or _default_chunk(tile), wanted.zarr_format, compression)
+
+
+def _default_tile(plan: Plan, wanted: Output, memory: float, shared: bool) -> int:
+    """The number of workers plays no part, so that it does not show in the store's files."""
+    unit = wanted.chunk or _SMALLEST_TILE
+    budget = min(_TILE_BUDGET, _USABLE_SHARE * memory)
+    # A tile smaller than the source's chunks would decode each of them many times.
+    wish = max(_TILE, min(*plan.source.block, 2 * _TILE) if not plan.source.sequential else 0)
+    tile = unit << max(0, round(math.log2(wish / unit)))
+    while tile > unit and (
+        tile_bytes(plan, tile) > budget
+        or (shared and tile > _SMALLEST_SHARED_TILE and _count(plan, tile) < _TILES_TO_SHARE)
+    ):
+        tile //= 2
+    return tile
+
+
+def _count(plan: Plan, tile: int) -> int:
+    return len(Grid(plane_count(plan.info), plane_shape(plan.info), tile))
+
+
+def _default_chunk(tile: int) -> int:
+    sizes = range(_CHUNK, _SMALLEST_CHUNK - 1, -1)
+    return next((size for size in sizes if tile % size == 0), tile)
+
+
+def tile_bytes(plan: Plan, tile: int) -> int:
+    """The most memory that one task needs."""
+    channels = plan.info.size("c")
+    height, width = (min(tile, side) for side in plane_shape(plan.info))
+    # The inputs are read and decoded, and the result is halved, encoded and packed.
+    copies = sum(2 * image.info.dtype.itemsize for image in plan.inputs.values())
+    copies += 3 * plan.info.dtype.itemsize
+    stored = copies * channels * height * width + _BYTES_TO_SUM
+    return stored + plan.operation.working_bytes(channels, height, width)
+
+
+def require_fit(plan: Plan, tile: int, memory: float) -> None:
+    needed, usable = tile_bytes(plan, tile), _USABLE_SHARE * memory
+    if needed > usable:
+        raise InputError(
+            f"A tile of {tile} pixels needs {needed / 2**20:,.0f} MiB, but a worker has "
+            f"{usable / 2**20:,.0f} MiB of usable memory for each thread; give a smaller --tile, "
+            f"or use workers with more memory or fewer threads."
+        )

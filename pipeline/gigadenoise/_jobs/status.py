@@ -1,0 +1,92 @@
+"""See and stop a job from any machine that sees its target."""
+
+import time
+from typing import Any
+
+from gigadenoise._errors import InputError
+from gigadenoise._jobs.failures import refused_if_unable
+from gigadenoise._jobs.report import Report, report_from
+from gigadenoise._jobs.supervision import CANCEL, OUTCOME
+from gigadenoise._storage.location import Location
+from gigadenoise._storage.store.folder import WORK, Folder
+from gigadenoise._storage.store.ledger import Ledger
+from gigadenoise._storage.store.lock import HEARTBEAT, SILENCE, holder
+from gigadenoise._storage.store.output import FORMAT_VERSION, read_record
+from gigadenoise._storage.store.target import Target
+
+_POLL = HEARTBEAT / 10
+
+
+def status(location: Location) -> dict[str, Any]:
+    """`state` is running, finished, failed, cancelled, or interrupted if the job was killed."""
+    with refused_if_unable(f"look at {location}"):
+        # A job that ends between two looks would seem to have been killed.
+        answer = _look(location)
+        if answer is None or answer["state"] == "interrupted":
+            answer = _look(location)
+    if answer is None:
+        raise InputError(f"No gigadenoise job has written to {location}; give a job's target.")
+    return answer
+
+
+def _look(location: Location) -> dict[str, Any] | None:
+    target = _target(location)
+    home = _home(target)
+    live = holder(home) if home else None
+    report = stored_report(location)
+    if report and not live and (home is None or home.location == target.location):
+        return {"state": "finished", "tiles_done": report.tiles, **report.to_dict()}
+    if home is None:
+        return None
+    record = read_record(home) or {}
+    outcome = {"state": "running", **live} if live else home.read_json(OUTCOME) or {}
+    progress = outcome.get("progress") or {}
+    done = progress.get("done", 0)
+    if record and not (live and progress.get("total")):
+        done = sum(map(len, Ledger(home).finished("0")))
+    return {
+        "state": outcome.get("state", "interrupted"),
+        "target": str(location),
+        "phase": progress.get("phase"),
+        "tiles": record.get("tiles", progress.get("total", 0)),
+        "tiles_done": done,
+        "host": outcome.get("host"),
+        "error": outcome.get("error"),
+    }
+
+
+def stored_report(location: Location) -> Report | None:
+    record = _target(location).survey().result
+    usable = record and record.get("format") == FORMAT_VERSION and "job" in record
+    return report_from(record, str(location), tiles_reused=0) if record and usable else None
+
+
+def cancel(location: Location) -> dict[str, Any]:
+    """Ask the job to stop, wait until it has, and return its status."""
+    with refused_if_unable(f"cancel the job at {location}"):
+        home = _home(_target(location))
+        live = holder(home) if home else None
+        if home and live:
+            try:
+                home.write(CANCEL, live["token"].encode())
+            except FileNotFoundError:  # It has just finished.
+                return status(location)
+            deadline = time.monotonic() + 2 * SILENCE
+            while holder(home) and time.monotonic() < deadline:
+                time.sleep(_POLL)
+            if holder(home) is None:
+                home.remove(CANCEL)
+    return status(location)
+
+
+def _target(location: Location) -> Target:
+    try:
+        return Target.at(location)
+    except InputError:  # A batch's folder may have any name.
+        return Target(location, None)
+
+
+def _home(target: Target) -> Folder | None:
+    """The folder with the work area of the latest job, if that has not been cleared away."""
+    folders = map(Folder.at, (target.beside, target.location))
+    return next((folder for folder in folders if folder.kind(WORK) == "directory"), None)

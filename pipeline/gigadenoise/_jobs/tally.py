@@ -1,0 +1,43 @@
+"""The sums of a job's tiles, which come in any order and must add up to the same bits."""
+
+import math
+from collections import Counter
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from gigadenoise._jobs.report import plain
+from gigadenoise._numerics.metrics import ErrorSums, default_data_range, psnr_from
+
+
+def to_entry(sums: ErrorSums) -> list[Any]:
+    """Sums as a ledger holds them. Text keeps infinities out of the JSON."""
+    return [sums.count, *map(repr, (sums.squared_error, sums.reference_min, sums.reference_max))]
+
+
+def _from_entry(entry: list[Any]) -> ErrorSums:
+    count, squares, low, high = entry
+    exact: Any = Fraction(squares) if math.isfinite(float(squares)) else float(squares)
+    return ErrorSums(count, exact, float(low), float(high))
+
+
+class Tally:
+    def __init__(self) -> None:
+        self._sums = {"input": ErrorSums(), "output": ErrorSums()}
+        self.seconds: Counter[str] = Counter()
+
+    def add(self, entry: dict[str, Any]) -> None:
+        for side in self._sums.keys() & entry.keys():
+            self._sums[side] += _from_entry(entry[side])
+        self.seconds.update(entry.get("seconds", {}))
+
+    def metrics(self, reference_dtype: np.dtype, data_range: float | None) -> dict[str, Any]:
+        if self._sums["output"].count == 0:
+            return {}
+        data_range = data_range or default_data_range(reference_dtype, self._sums["output"])
+        metrics: dict[str, Any] = {"data_range": data_range}
+        for prefix, sums in (("", self._sums["output"]), ("input_", self._sums["input"])):
+            metrics[f"{prefix}psnr"] = psnr_from(sums, data_range)
+            metrics[f"{prefix}mse"] = float(sums.squared_error / sums.count) if sums.count else None
+        return plain(metrics)

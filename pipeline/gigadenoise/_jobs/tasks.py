@@ -1,0 +1,148 @@
+"""What workers run. A task can run twice without harm, and returns no pixels."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gigadenoise._errors import JobError
+from gigadenoise._jobs.failures import explained
+from gigadenoise._jobs.numerics import numerics
+from gigadenoise._jobs.operations import Operation, Window
+from gigadenoise._jobs.plan import Plan
+from gigadenoise._jobs.sampling import fit_image, read_box
+from gigadenoise._jobs.tally import to_entry
+from gigadenoise._numerics.metrics import error_sums
+from gigadenoise._numerics.noise.model import NoiseModel
+from gigadenoise._storage import writers
+from gigadenoise._storage.image import Image
+from gigadenoise._storage.store.ledger import Ledger
+from gigadenoise._storage.store.lock import Lock
+from gigadenoise._storage.store.output import OutputStore, plane_at, plane_shape
+from gigadenoise._storage.store.retry import retrying
+from gigadenoise._storage.store.staging import stage, staged_copy
+from gigadenoise._tiling import Box
+
+
+@dataclass
+class Work:
+    """What all the tasks of one run share."""
+
+    plan: Plan
+    lock: Lock
+    operation: Operation
+    """The plan's operation, with its noise model once that is fitted."""
+    store: OutputStore
+    numerics: dict[str, str] | None
+    """What each worker must agree with. None for a job of one tile, in which nothing can mix."""
+
+    @property
+    def ledger(self) -> Ledger:
+        return Ledger(self.lock.folder)
+
+    def image(self, role: str) -> Image:
+        """The source or the reference, in a form that is cheap to read by windows."""
+        image = self.plan.inputs[role]
+        return staged_copy(image, self.lock.folder, role) if image.sequential else image
+
+
+def own_numerics(plan: Plan, _: object) -> dict[str, str]:
+    return numerics(plan.operation, plan.info.size("c") - (plan.info.alpha is not None))
+
+
+def stage_input(work: Work, role: str) -> None:
+    image = work.plan.inputs[role]
+    with explained(f"make a working copy of {image.name}"):
+        if work.ledger.get(role, 0) is None:
+            copy = staged_copy(image, work.lock.folder, role)
+            retrying(lambda: stage(image, copy, work.lock.check))
+            work.ledger.add(role, 0, {})
+
+
+def fit_source(work: Work, kind: str) -> NoiseModel:
+    with explained(f"measure the noise of {work.plan.source.name}"):
+        return fit_image(work.image("source"), kind)
+
+
+def make_tile(work: Work, task: tuple[int, int]) -> dict[str, Any]:
+    """Write the shards that one task of a stage owns. Returns its ledger entry, with timings."""
+    number, index = task
+    store, stage = work.store, work.store.stages[number]
+    plane, box = stage.grid.tile(index)
+    seconds: dict[str, float] = {}
+    with explained(f"make {box} of level {stage.levels.start} of {work.plan.target.location}"):
+        # A worker may have finished this, and died before it could say so.
+        if (entry := work.ledger.get(str(number), index)) is not None:
+            return entry
+        if number == 0:
+            pixels, entry = _compute(work, plane, box, seconds)
+        else:
+            with _timed(seconds, "pyramid"):
+                pixels, entry = store.shrink(stage, plane_at(store.info, plane), box), {}
+        with _timed(seconds, "pyramid"):
+            pyramid = store.pyramid_of(stage, pixels)
+        with _timed(seconds, "write"):
+            work.lock.check()  # A task that outlives its job must not write into the next one's.
+            store.write(stage, plane_at(store.info, plane), box, pyramid)
+            work.ledger.add(str(number), index, entry)
+    return {**entry, "seconds": seconds}
+
+
+def _compute(
+    work: Work, plane: int, box: Box, seconds: dict[str, float]
+) -> tuple[np.ndarray, dict[str, Any]]:
+    _require_same_numerics(work)
+    info = work.plan.source.info
+    area = box.padded(work.operation.halo(), plane_shape(info))
+    with _timed(seconds, "read"):
+        window = Window(_read(work, "source", plane, area), area, box, plane, info)
+    with _timed(seconds, "compute"):
+        pixels = work.operation.apply(window, work.plan.info.dtype)
+    if work.plan.reference is None:
+        return pixels, {}
+    with _timed(seconds, "metrics"):
+        clean = _read(work, "reference", plane, box)
+        holes = {"nodata": info.nodata, "reference_nodata": work.plan.reference.info.nodata}
+        sides = {"input": window.core, "output": pixels}
+        return pixels, {
+            side: to_entry(error_sums(ours, clean, **holes)) for side, ours in sides.items()
+        }
+
+
+def _read(work: Work, role: str, plane: int, box: Box) -> np.ndarray:
+    with explained(f"read {box} of {work.plan.inputs[role].name}"):
+        return read_box(work.image(role), plane, box)
+
+
+def _require_same_numerics(work: Work) -> None:
+    if work.numerics and (own := own_numerics(work.plan, None)) != work.numerics:
+        raise JobError(
+            f"The numerics of a worker ({', '.join(own.values())}) differ from the job's "
+            f"({', '.join(work.numerics.values())}); use workers of one processor type and release."
+        )
+
+
+def export_file(work: Work, record: dict[str, Any]) -> None:
+    """Turn the finished levels into the file that the target asks for."""
+    plan, home = work.plan, work.lock.folder
+    with explained(f"write {plan.target.location}"):
+        retrying(
+            lambda: writers.write_file(
+                work.store.levels,
+                home.location / plan.target.file_key,
+                format=str(plan.target.format),
+                record=record,
+                chunk=plan.output.chunk,
+                compression=plan.output.compression,
+            )
+        )
+
+
+@contextlib.contextmanager
+def _timed(seconds: dict[str, float], kind: str) -> Iterator[None]:
+    start = time.perf_counter()
+    yield
+    seconds[kind] = seconds.get(kind, 0.0) + time.perf_counter() - start

@@ -1,0 +1,126 @@
+"""The OME-Zarr store that a job fills: its levels, and the record at its root."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gigadenoise._storage import ome
+from gigadenoise._storage.image import ImageInfo, Plane
+from gigadenoise._storage.pyramid import halve, level_shapes
+from gigadenoise._storage.store.array import StoredArray
+from gigadenoise._storage.store.compression import Compression
+from gigadenoise._storage.store.folder import Folder
+from gigadenoise._storage.store.retry import retrying
+from gigadenoise._tiling import Box, Stage, cells_needed, plan_stages
+
+FORMAT_VERSION = 1
+ROOT_FILES = (".zgroup", ".zattrs", "zarr.json")
+
+
+@dataclass(frozen=True)
+class Layout:
+    tile: int
+    """The side of a task's tile, and of a shard of the first level. A multiple of `chunk`."""
+    chunk: int
+    zarr_format: int
+    compression: Compression
+
+
+class OutputStore:
+    def __init__(self, folder: Folder, info: ImageInfo, layout: Layout) -> None:
+        self.folder, self.info, self.layout = folder, info, layout
+        shapes = level_shapes(*info.shape[-2:])
+        self.stages = plan_stages(plane_count(info), shapes, layout.tile, layout.chunk)
+        self.levels = [
+            self._level(level, shapes[level], stage.shard_size(level))
+            for stage in self.stages
+            for level in stage.levels
+        ]
+
+    def _level(self, level: int, shape: tuple[int, int], shard_size: int) -> StoredArray:
+        chunk = [min(self.layout.chunk, side) for side in shape]
+        shard = [
+            shard_size if shard_size < side else cells_needed(side, size) * size
+            for side, size in zip(shape, chunk, strict=True)
+        ]
+        return StoredArray(
+            self.folder,
+            ome.level_path(level),
+            replace(self.info, shape=(*self.info.shape[:-2], *shape)),
+            (chunk[0], chunk[1]),
+            (shard[0], shard[1]) if self.layout.zarr_format == 3 else None,
+            self.layout.compression,
+        )
+
+    def shrink(self, stage: Stage, plane: Plane, box: Box) -> np.ndarray:
+        """A later stage's tile, made from the level before it."""
+        finer = self.levels[stage.levels.start - 1]
+        area = box.doubled(plane_shape(finer.info))
+        return halve(finer.read(plane, area.rows, area.columns), self.info.nodata)
+
+    def pyramid_of(self, stage: Stage, pixels: np.ndarray) -> list[np.ndarray]:
+        """A tile at each of its stage's levels, or nothing if none of it needs storing."""
+        if self.levels[0].is_blank(pixels):
+            return []
+        pyramid = [pixels]
+        for _ in stage.levels[1:]:
+            pyramid.append(halve(pyramid[-1], self.info.nodata))
+        return pyramid
+
+    def write(self, stage: Stage, plane: Plane, box: Box, pyramid: list[np.ndarray]) -> None:
+        for step, pixels in enumerate(pyramid):
+            origin = (box.top >> step, box.left >> step)
+            self.levels[stage.levels[step]].write(plane, origin, pixels)
+
+    def finish(self, record: dict[str, Any]) -> None:
+        """Write the metadata, the root's last: only then does a viewer find an image."""
+        zarr_format = self.layout.zarr_format
+        files: dict[str, dict[str, Any]] = {}
+        for level, array in enumerate(self.levels):
+            files |= _group_files(array.key.rpartition("/")[0] + "/", {}, zarr_format)
+            files |= array.metadata(ome.array_attributes(self.info, level, zarr_format))
+        self.folder.each(lambda key: self.folder.write_json(key, files[key]), files)
+        if self.info.metadata.axes or self.info.metadata.channels:
+            store = self.folder.location.zarr_store(read_only=False)
+            retrying(lambda: ome.write_coordinates(store, self.info, zarr_format))
+        attributes = ome.root_attributes(self.info, len(self.levels), zarr_format)
+        attributes["gigadenoise"] = {**record, "image": ome.carried(self.info)}
+        _write_root(self.folder, attributes, zarr_format)
+
+
+def write_record(folder: Folder, record: dict[str, Any], zarr_format: int) -> None:
+    """Mark a folder as an unfinished store of the job that the record describes."""
+    _write_root(folder, {"gigadenoise": record}, zarr_format)
+
+
+def read_record(folder: Folder) -> dict[str, Any] | None:
+    """What a store says of the job that made it, or None if it is not one of ours."""
+    root = folder.read_json("zarr.json")
+    attributes = root.get("attributes") if root else folder.read_json(".zattrs")
+    record = attributes.get("gigadenoise") if isinstance(attributes, dict) else None
+    return record if isinstance(record, dict) else None
+
+
+def _write_root(folder: Folder, attributes: dict[str, Any], zarr_format: int) -> None:
+    for key, content in _group_files("", attributes, zarr_format).items():
+        folder.write_json(key, content)
+
+
+def _group_files(prefix: str, attributes: dict, zarr_format: int) -> dict[str, dict[str, Any]]:
+    if zarr_format == 2:
+        return {f"{prefix}.zattrs": attributes, f"{prefix}.zgroup": {"zarr_format": 2}}
+    group = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+    return {f"{prefix}zarr.json": group}
+
+
+def plane_count(info: ImageInfo) -> int:
+    return info.size("t") * info.size("z")
+
+
+def plane_at(info: ImageInfo, number: int) -> Plane:
+    return Plane(*divmod(number, info.size("z")))
+
+
+def plane_shape(info: ImageInfo) -> tuple[int, int]:
+    return info.shape[-2], info.shape[-1]

@@ -1,0 +1,153 @@
+"""Where a result is built, and how it takes the place of what was there before."""
+
+import errno
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gigadenoise._errors import InputError
+from gigadenoise._storage import writers
+from gigadenoise._storage.location import Location
+from gigadenoise._storage.readers import list_images
+from gigadenoise._storage.store.folder import WORK, Folder
+from gigadenoise._storage.store.output import ROOT_FILES, read_record
+from gigadenoise._storage.store.safety import require_only_a_store
+
+_LONGEST_NAME = 200
+_PATIENCE = 5.0  # A wrong address should not take long to be refused.
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What lies at a target."""
+
+    occupied: bool
+    """Whether there is something that only --overwrite may replace."""
+    result: dict[str, Any] | None
+    """The record of our finished result, if that is what it is."""
+    home: Location
+    """The folder in which a job works: the target, or else a hidden one beside it."""
+
+
+@dataclass(frozen=True)
+class Target:
+    location: Location
+    format: str | None
+    """A file format, or None for a store."""
+
+    @classmethod
+    def at(cls, location: Location) -> "Target":
+        format = writers.file_format(location)
+        if location.is_local:  # The result goes where a link leads, and the link stays.
+            location = Location(os.path.realpath(location.url))
+        elif location.url.lower().startswith(("http:", "https:")):
+            raise InputError(f"{location} is a web address, which cannot be written to.")
+        return cls(location, format)
+
+    @property
+    def beside(self) -> Location:
+        name = self.location.name
+        if len(os.fsencode(name)) > _LONGEST_NAME:
+            name = hashlib.sha256(os.fsencode(name)).hexdigest()
+        return self.location.parent / f".{name}{WORK}"
+
+    def survey(self) -> Survey:
+        folder = Folder.at(self.location, _PATIENCE)
+        kind = folder.kind()
+        if self.format:
+            record = writers.read_record(self.location, self.format) if kind == "file" else None
+            return Survey(kind is not None, record, self.beside)
+        record = read_record(folder) if kind == "directory" else None
+        finished = record is not None and record.get("finished") is True
+        if record is None and kind == "directory":
+            occupied = bool({*folder.names()} - {WORK})
+        else:
+            occupied = finished or (record is None and kind is not None)
+        has_beside = self.location.parent != self.location
+        aside = occupied or (has_beside and Folder.at(self.beside, _PATIENCE).kind() is not None)
+        return Survey(
+            occupied, record if finished else None, self.beside if aside else self.location
+        )
+
+    def require_replaceable(self, survey: Survey) -> None:
+        """Refuse to replace anything but an image file or store."""
+        folder = Folder.at(self.location, _PATIENCE)
+        kind = folder.kind()
+        if kind == "directory":
+            if self.format:
+                raise InputError(f"{self.location} is a folder, not a file; choose another target.")
+            require_only_a_store(folder, ours=survey.result is not None)
+        elif survey.result is None and not (kind == "file" and _is_image_file(self.location)):
+            raise InputError(
+                f"{self.location} exists and is not an image, so it is never replaced; "
+                f"choose another target."
+            )
+        if self.location.parent == self.location:
+            raise InputError(f"{self.location} is a whole bucket; write to a folder inside it.")
+
+    @property
+    def file_key(self) -> str:
+        """Where, in the job's home, a file target is written before it is moved into place."""
+        return f"{WORK}/result"
+
+    def install(self, home: Folder) -> Folder:
+        """Move a finished result into place. Returns the folder that then has the work area."""
+        if home.location == self.location:
+            return home
+        if self.location.is_local:
+            try:
+                return self._rename_into_place(home)
+            except OSError as error:
+                if error.errno not in (errno.EBUSY, errno.EXDEV):  # The target is a mount point.
+                    raise
+        if self.format:
+            home.copy_to(self.file_key, self.location)
+        else:
+            self._copy_store_into_place(home)
+        return home
+
+    def _rename_into_place(self, home: Folder) -> Folder:
+        new, place = Path(home.location.url), Path(self.location.url)
+        if self.format:
+            (new / self.file_key).replace(place)
+            return home
+        old = new / WORK / f"replaced-{os.urandom(4).hex()}"
+        try:
+            if place.exists():
+                place.rename(old)
+            new.rename(place)
+        except BaseException:
+            if old.exists():
+                old.rename(place)
+            raise
+        return Folder.at(self.location)
+
+    def _copy_store_into_place(self, home: Folder) -> None:
+        """Object storage cannot rename. The new result stays whole in `home` until this is done."""
+        place = Folder.at(self.location)
+        if place.kind() == "file":
+            place.remove()
+        roots = [name for name in home.names() if name in ROOT_FILES]
+        if self.location.is_local:
+            Path(self.location.url, WORK).mkdir(parents=True, exist_ok=True)
+        unfinished = {"attributes": {"gigadenoise": {"finished": False}}}
+        place.write_json("zarr.json", {"zarr_format": 3, "node_type": "group", **unfinished})
+        for name in {*place.names()} - {"zarr.json", WORK}:
+            place.remove(name)
+        for name in {*home.names()} - {*roots, WORK}:
+            home.copy_to(name, self.location / name)
+        for name in roots:
+            place.write(name, home.read(name) or b"")
+        if "zarr.json" not in roots:
+            place.remove("zarr.json")
+        place.remove(WORK)
+
+
+def _is_image_file(location: Location) -> bool:
+    """A name is not enough to go by. An empty file, as mktemp leaves, has nothing to lose."""
+    try:
+        return location.fs.size(location.path) == 0 or bool(list_images(location))
+    except InputError:
+        return False

@@ -1,0 +1,134 @@
+"""Tiles, halos and pyramid stages as plain data."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Box(NamedTuple):
+    """A rectangle of pixels. `bottom` and `right` lie just outside it."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.top, self.bottom)
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.left, self.right)
+
+    @property
+    def origin(self) -> tuple[int, int]:
+        return self.top, self.left
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.bottom - self.top, self.right - self.left
+
+    def clipped(self, bounds: "Box") -> "Box":
+        return Box(
+            max(self.top, bounds.top),
+            max(self.left, bounds.left),
+            min(self.bottom, bounds.bottom),
+            min(self.right, bounds.right),
+        )
+
+    def padded(self, halo: int, image_shape: tuple[int, int]) -> "Box":
+        """This box and `halo` pixels around it, as far as the image goes."""
+        grown = Box(self.top - halo, self.left - halo, self.bottom + halo, self.right + halo)
+        return grown.clipped(Box(0, 0, *image_shape))
+
+    def doubled(self, image_shape: tuple[int, int]) -> "Box":
+        """The same area in the next finer pyramid level, which has `image_shape`."""
+        return Box(*(2 * edge for edge in self)).clipped(Box(0, 0, *image_shape))
+
+    def within(self, outer: "Box") -> tuple[slice, slice, slice]:
+        """The index of this box in a (channels, height, width) array that holds `outer`."""
+        rows = slice(self.top - outer.top, self.bottom - outer.top)
+        return slice(None), rows, slice(self.left - outer.left, self.right - outer.left)
+
+    def __str__(self) -> str:
+        return f"rows {self.top}:{self.bottom}, columns {self.left}:{self.right}"
+
+
+def cells_needed(length: int, size: int) -> int:
+    return -(-length // size)
+
+
+def cells_touching(box: Box, size: tuple[int, int]) -> Iterator[Box]:
+    """The whole cells of a grid that overlap `box`, row by row."""
+    height, width = size
+    for top in range(box.top - box.top % height, box.bottom, height):
+        for left in range(box.left - box.left % width, box.right, width):
+            yield Box(top, left, top + height, left + width)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Square tiles over a stack of planes, numbered row by row. Edge tiles are smaller.
+
+    +----+----+--+
+    | 0  | 1  |2 |
+    +----+----+--+
+    | 3  | 4  |5 |
+    +----+----+--+
+    """
+
+    planes: int
+    shape: tuple[int, int]
+    size: int
+
+    @property
+    def per_plane(self) -> int:
+        return cells_needed(self.shape[0], self.size) * cells_needed(self.shape[1], self.size)
+
+    def __len__(self) -> int:
+        return self.planes * self.per_plane
+
+    def tile(self, index: int) -> tuple[int, Box]:
+        """The number of a tile's plane, and its place in that plane."""
+        plane, place = divmod(index, self.per_plane)
+        row, column = divmod(place, cells_needed(self.shape[1], self.size))
+        top, left = row * self.size, column * self.size
+        return plane, Box(top, left, top + self.size, left + self.size).clipped(
+            Box(0, 0, *self.shape)
+        )
+
+
+class Stage(NamedTuple):
+    """One pass of tasks. Each task writes one shard of each of `levels`, and nobody else does."""
+
+    grid: Grid
+    """The tasks, in the pixels of the first level."""
+    levels: range
+
+    def shard_size(self, level: int) -> int:
+        if self.grid.per_plane == 1:
+            return self.grid.size
+        return self.grid.size >> (level - self.levels.start)
+
+
+def plan_stages(
+    planes: int, level_shapes: Sequence[tuple[int, int]], tile: int, chunk: int
+) -> list[Stage]:
+    """Share a pyramid's levels among as few passes as possible.
+
+    A task halves the pixels that it holds for as long as they fill whole chunks. The next pass
+    reads the last level written, so with the default sizes it reads a sixteenth of the image.
+    """
+    stages: list[Stage] = []
+    first, size = 0, tile
+    while first < len(level_shapes):
+        grid = Grid(planes, level_shapes[first], size)
+        end = first + 1
+        while end < len(level_shapes) and (
+            grid.per_plane == 1 or size % (chunk << (end - first)) == 0
+        ):
+            end += 1
+        stages.append(Stage(grid, range(first, end)))
+        first, size = end, tile // 2 if tile % (2 * chunk) == 0 else tile
+    return stages
