@@ -24,16 +24,17 @@ BLOCK = 1024
 """A window is worked through in blocks of at most this side, so that memory stays small."""
 
 _BYTES_PER_BLOCK_VALUE = 80
+_BEYOND_REACH = max(filling.REACH, flats.STARVED_SIDE)
 
 
 def halo(settings: Settings, noise: NoiseModel) -> int:
     """How far outside a tile a pixel can change the tile's result."""
-    return _Plan.make(settings, noise, alpha=None).remover.reach + filling.REACH
+    return _Plan.make(settings, noise, alpha=None).remover.reach + _BEYOND_REACH
 
 
 def working_bytes(channels: int, height: int, width: int, settings: Settings) -> int:
     """A bound on the memory that a tile of this size needs, with its input and its result."""
-    margins = 2 * (reach(settings) + 2 * whitening.RADIUS + filling.REACH)
+    margins = 2 * (reach(settings) + 2 * whitening.RADIUS + _BEYOND_REACH)
     block = (min(height, BLOCK) + margins) * (min(width, BLOCK) + margins)
     tile = (height + margins) * (width + margins) + height * width
     return channels * (_BYTES_PER_BLOCK_VALUE * block + 8 * tile)
@@ -132,7 +133,7 @@ def _split(start: int, stop: int) -> Iterator[tuple[int, int]]:
 
 def _denoise_block(window: _Window, block: Box, plan: _Plan, result: np.ndarray) -> None:
     source = window.around(block, 0).pixels
-    kept = {channel: _kept_pixels(window, block, channel) for channel in plan.noises}
+    kept = {c: _kept_pixels(window, block, c, noise) for c, noise in plan.noises.items()}
     if not all(mask is not None and mask.all() for mask in kept.values()):
         cleaned = plan.remover.denoise(_stabilised(window, block, plan), block, window.image_shape)
         for (channel, noise), clean in zip(plan.noises.items(), cleaned, strict=True):
@@ -144,15 +145,20 @@ def _denoise_block(window: _Window, block: Box, plan: _Plan, result: np.ndarray)
             np.copyto(result[channel], cast(source[channel], result.dtype), where=mask)
 
 
-def _kept_pixels(window: _Window, block: Box, channel: int) -> np.ndarray | None:
+def _kept_pixels(
+    window: _Window, block: Box, channel: int, noise: ChannelNoise
+) -> np.ndarray | None:
     """The block's holes and constant areas."""
-    margin = flats.SIDE - 1
+    side = flats.STARVED_SIDE if noise.photons < 1 else flats.SIDE
+    margin = side - 1
     near = window.around(block, margin)
     near = near._replace(pixels=near.pixels[channel : channel + 1])
     holes = find_holes(near.view(block)[0], window.nodata)
     if holes is not None and holes.all():
         return holes
-    constant = flats.find_flats(near.covering(block.grown(margin), window.image_shape).pixels[0])
+    constant = flats.find_flats(
+        near.covering(block.grown(margin), window.image_shape).pixels[0], side
+    )
     if constant is None:
         return holes
     constant = constant[margin:-margin, margin:-margin]

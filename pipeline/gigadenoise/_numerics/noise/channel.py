@@ -1,5 +1,6 @@
 """The parts of a noise model."""
 
+import math
 from dataclasses import dataclass, field
 
 Table = tuple[tuple[float, ...], ...]
@@ -17,6 +18,8 @@ class ChannelNoise:
     """Intensity per photon; 0 where the noise does not depend on the signal."""
     level: float = 0.0
     """The intensity at which the noise is `sigma`."""
+    bias: float = 1.0
+    """The light lost to the square-root transform, relative to what pure counts lose."""
     correlation: Table | None = None
     """Between pixels [rows apart][columns apart]; None for white noise."""
     black: float | None = None
@@ -29,6 +32,11 @@ class ChannelNoise:
     def dark_level(self) -> float:
         """Where the variance would reach 0: the camera's offset, less read noise² / gain."""
         return self.level - self.sigma * (self.sigma / self.gain)
+
+    @property
+    def photons(self) -> float:
+        """The count that has the same relative noise as a pixel at `level`."""
+        return min(self.sigma / self.gain, 1e100) ** 2 if self.gain else math.inf
 
     def sigma_at(self, intensity: float) -> float:
         if not self.gain:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gigadenoise._errors import InputError
 from gigadenoise._numerics.holes import find_holes
+from gigadenoise._numerics.noise.bias import with_measured_bias
 from gigadenoise._numerics.noise.blocks import Blocks, cut_blocks
 from gigadenoise._numerics.noise.channel import ChannelNoise, Component
 from gigadenoise._numerics.noise.curve import fit_curve, observed_variances
@@ -22,6 +23,9 @@ _CORRELATED = {kind: None if kind == "auto" else "correlated" in kind for kind i
 
 _FEWEST_FOR_SPECTRUM = 100
 _WEAKEST_COMPONENT = 0.1
+
+# A field of small spots looks just like a few blurred photons a pixel, and is far more common.
+_FEWEST_BLURRED_PHOTONS = 8
 
 
 def fit_noise(
@@ -76,14 +80,21 @@ def _fit_channel(
     points = white_points(blocks)
     noise = fit_curve(blocks, points, poisson)
     measurable = noise.sigma and not blocks.folded and len(blocks.levels) >= _FEWEST_FOR_SPECTRUM
-    if not measurable or correlated is False:
-        return noise
-    spectrum = _spectrum(blocks, points, noise)
-    if not correlated and not spectrum.is_correlated:
-        return noise
+    if measurable and (correlated or (correlated is None and not points.drawn)):
+        spectrum = _spectrum(blocks, points, noise)
+        if correlated or spectrum.is_correlated:
+            coloured = _fit_correlated(blocks, spectrum, poisson)
+            if correlated or coloured.photons >= _FEWEST_BLURRED_PHOTONS:
+                return coloured
+    return with_measured_bias(noise, blocks)
 
+
+def _fit_correlated(blocks: Blocks, spectrum: Spectrum, poisson: bool | None) -> ChannelNoise:
+    """Measure the curve again, knowing the spectrum, and then the spectrum, knowing the curve."""
     points = coloured_points(blocks, spectrum.energies / spectrum.energies.mean())
     noise = fit_curve(blocks, points, poisson)
+    if not noise.sigma:
+        return noise
     covariance = covariance_of(_spectrum(blocks, points, noise).energies)
     variance = float(covariance[0, 0])
     return replace(
@@ -91,10 +102,11 @@ def _fit_channel(
         sigma=noise.sigma * variance**0.5,
         gain=noise.gain * variance,
         correlation=tuple(map(tuple, np.clip(covariance / variance, -1, 1).round(5).tolist())),
+        points=tuple((level, sigma * variance**0.5) for level, sigma in noise.points),
     )
 
 
 def _spectrum(blocks: Blocks, points: Points, noise: ChannelNoise) -> Spectrum:
     """The spectrum, relative to the variance that `noise` expects of each block."""
-    variances = observed_variances(noise, points, blocks)
+    variances = np.maximum(observed_variances(noise, points, blocks), 1e-10)
     return measure_spectrum(blocks.energies / variances.astype(np.float32)[:, None])

@@ -7,9 +7,14 @@ import numpy as np
 
 from gigadenoise._numerics.noise.blocks import COLUMN, FREQUENCY, ROW, Blocks
 
+Bins = list[tuple[int, int]]
+
 _LOW = (FREQUENCY > 0) & (FREQUENCY <= 3.7)
 _MIDDLE = (FREQUENCY > 3.7) & (FREQUENCY <= 6)
 _HIGH = FREQUENCY > 6
+
+_CALMEST_TWENTIETH = 2.167
+"""Of χ² with 7 degrees of freedom."""
 
 _BINS = 8
 _SMALLEST_BIN = 30
@@ -24,6 +29,8 @@ class Points:
     """In the blocks' unit, squared."""
     errors: np.ndarray
     """Of each variance, relative: chance, and doubt about the texture under it."""
+    drawn: bool = False
+    """Whether the image is mostly sharp strokes with calm gaps, as print and line art are."""
 
 
 def white_points(blocks: Blocks) -> Points:
@@ -34,15 +41,43 @@ def white_points(blocks: Blocks) -> Points:
     low, middle = blocks.band(_LOW), blocks.band(_MIDDLE)
     high_band = _without_patterns(blocks, low)
     high = blocks.band(high_band)
-    groups = _flat_groups(blocks.levels, low + middle / 2, 1.5 * high)
+    bins = _bins(blocks.levels)
+    groups = _flat_groups(bins, low + middle / 2, 1.5 * high)
     levels, low_mean, middle_mean, high_mean = _means(groups, blocks.levels, low, middle, high)
-    leak = _texture_leak(blocks.levels, low, middle, high)
+    leak = _texture_leak(bins, low, middle, high)
     excess = np.maximum(middle_mean - high_mean, 0)
     variances = np.maximum(high_mean - excess * leak / (1 - leak), high_mean / 10)
     chance = 2 / (high_band.sum() * np.array([len(group) for group in groups]))
     with np.errstate(divide="ignore", invalid="ignore"):
         doubt = 0.3 * excess / high_mean + 0.02 * np.maximum(low_mean / high_mean - 1, 0) ** 0.5
-    return _points(levels, variances, np.sqrt(chance + doubt**2))
+    points = Points(levels, variances, np.sqrt(chance + doubt**2))
+    return _noisy_only(_bounded_by_gaps(points, blocks, bins, textured=low > 1.5 * high))
+
+
+def _bounded_by_gaps(points: Points, blocks: Blocks, bins: Bins, textured: np.ndarray) -> Points:
+    """In dense print no block is flat and strokes fill every frequency, but the gaps are calm."""
+    table = np.stack([points.levels, points.variances, points.errors], axis=1)
+    sizes = np.array([stop - start for start, stop in bins])
+    busy = np.add.reduceat(textured, [start for start, _ in bins], dtype=int) > sizes / 2
+    bounded = np.zeros(len(bins), bool)
+    for index in np.flatnonzero(busy):
+        level, variance = _calmest_gaps(blocks, *bins[index])
+        if points.variances[index] > 3 * variance:
+            table[index], bounded[index] = (level, variance / 1.4, 0.3), True
+    if sizes[bounded].sum() <= sizes.sum() / 2:
+        return Points(*table.T)
+    # All gaps lie on one background, so they give one point.
+    return Points(*np.median(table[bounded], axis=0)[:, None], drawn=True)
+
+
+def _calmest_gaps(blocks: Blocks, start: int, stop: int) -> tuple[float, float]:
+    """The level of a bin's calmest 2x4 patches, and the most white noise that they allow."""
+    pixels = blocks.pixels[start : stop : 1 + (stop - start) // 60].astype(np.float64)
+    patches = pixels.reshape(-1, 2, 2, 4).swapaxes(1, 2).reshape(-1, 8)
+    levels = patches.mean(axis=1)
+    squares = np.square(np.clip((patches - levels[:, None]) / blocks.unit, -1e12, 1e12)).sum(axis=1)
+    calmest = np.argsort(squares)[: len(squares) // 20 + 1]
+    return levels[calmest].mean(), squares[calmest[-1]] / _CALMEST_TWENTIETH
 
 
 def coloured_points(blocks: Blocks, spectrum: np.ndarray) -> Points:
@@ -51,17 +86,19 @@ def coloured_points(blocks: Blocks, spectrum: np.ndarray) -> Points:
     picking = weights * (((ROW + COLUMN) % 2 == 1) | (FREQUENCY < 2.5))
     measuring = weights - picking
     low, high = (blocks.band(w) * w.sum() / (w @ spectrum) for w in (picking, measuring))
-    groups = _flat_groups(blocks.levels, low, high)
+    groups = _flat_groups(_bins(blocks.levels), low, high)
     levels, low_mean, variances = _means(groups, blocks.levels, low, high)
     chance = 2 / (15 * np.array([len(group) for group in groups]))
     with np.errstate(divide="ignore", invalid="ignore"):
         doubt = 0.5 * np.maximum(low_mean / variances - 0.9, 0)
-    return _points(levels, variances, np.sqrt(chance + doubt**2))
+    return _noisy_only(Points(levels, variances, np.sqrt(chance + doubt**2)))
 
 
-def _points(levels: np.ndarray, variances: np.ndarray, errors: np.ndarray) -> Points:
-    noisy = variances > 0
-    return Points(levels[noisy], variances[noisy], errors[noisy])
+def _noisy_only(points: Points) -> Points:
+    """The points that have a logarithm, in order of level."""
+    order = np.argsort(points.levels)
+    order = order[points.variances[order] > 0]
+    return Points(points.levels[order], points.variances[order], points.errors[order], points.drawn)
 
 
 def _without_patterns(blocks: Blocks, low: np.ndarray) -> np.ndarray:
@@ -71,7 +108,7 @@ def _without_patterns(blocks: Blocks, low: np.ndarray) -> np.ndarray:
     return _HIGH & (energies <= np.median(energies[_HIGH]) * (2 + 8 / len(flat) ** 0.5))
 
 
-def _bins(levels: np.ndarray) -> list[tuple[int, int]]:
+def _bins(levels: np.ndarray) -> Bins:
     """Runs of the sorted levels, short both in count and in intensity."""
     shares = np.arange(1, _BINS) / _BINS
     by_level = np.searchsorted(levels, levels[0] + (levels[-1] - levels[0]) * shares**2)
@@ -82,10 +119,10 @@ def _bins(levels: np.ndarray) -> list[tuple[int, int]]:
     return list(pairwise([*edges, len(levels)]))
 
 
-def _flat_groups(levels: np.ndarray, texture: np.ndarray, noise: np.ndarray) -> list[np.ndarray]:
+def _flat_groups(bins: Bins, texture: np.ndarray, noise: np.ndarray) -> list[np.ndarray]:
     """For each bin, the blocks whose `texture` is no more than noise alone would give."""
     groups = []
-    for start, stop in _bins(levels):
+    for start, stop in bins:
         order = start + np.argsort(texture[start:stop])
         fewest = max(4, int(_FLATTEST * len(order)))
         flat = np.searchsorted(texture[order], noise[order[: 2 * fewest]].mean())
@@ -98,15 +135,13 @@ def _means(groups: list[np.ndarray], *values: np.ndarray) -> np.ndarray:
     return np.array([table[group].mean(axis=0) for group in groups]).T
 
 
-def _texture_leak(
-    levels: np.ndarray, low: np.ndarray, middle: np.ndarray, high: np.ndarray
-) -> float:
+def _texture_leak(bins: Bins, low: np.ndarray, middle: np.ndarray, high: np.ndarray) -> float:
     """What texture adds to the high band for each unit that it adds to the middle one.
 
     From the flattest blocks to the next flattest, the noise stays and the texture grows.
     """
     flattest, others = [], []
-    for start, stop in _bins(levels):
+    for start, stop in bins:
         order = start + np.argsort(low[start:stop])
         flattest.append(order[: len(order) // 5 + 1])
         others.append(order[len(order) // 5 : len(order) // 2 + 1])

@@ -14,7 +14,7 @@ from gigadenoise._numerics.noise.channel import LAGS, ChannelNoise, Component, T
 FORMAT = 1
 
 _LARGEST_FILE = 2**24
-_NUMBERS = ("sigma", "gain", "level", "black", "white")
+_NUMBERS = ("sigma", "gain", "level", "bias", "black", "white")
 
 
 class _Fault(Exception):
@@ -37,7 +37,7 @@ def encode(
 def _encode(channel: ChannelNoise) -> dict[str, Any]:
     entries: dict[str, Any] = {"sigma": channel.sigma}
     if channel.gain:
-        entries |= {"gain": channel.gain, "level": channel.level}
+        entries |= {"gain": channel.gain, "level": channel.level, "bias": channel.bias}
     if channel.correlation:
         entries["correlation"] = [list(row) for row in channel.correlation]
     limits = {"black": channel.black, "white": channel.white}
@@ -115,6 +115,7 @@ def _number(value: Any, name: str, place: str) -> float:
     low, high, wanted = {
         "sigma": (0, 1e300, " of 0 or more"),
         "gain": (0, 1e300, " of 0 or more"),
+        "bias": (0, 10, " from 0 to 10"),
         "direction": (-1, 1, " from -1 to 1"),
         "correlation": (-1, 1, " from -1 to 1"),
     }.get(name, (-1e300, 1e300, ""))

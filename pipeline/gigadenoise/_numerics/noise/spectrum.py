@@ -19,6 +19,13 @@ _RING_MEANS = np.equal.outer(np.arange(7), _RING) / np.bincount(_RING)[:, None]
 _LEAST_GROWTH = 2.2
 """Even a uniform texture, such as grass, grows this much from one group of blocks to the next."""
 
+_NOISE_GROWTH = 1.1
+"""Real noise grows this much, as it is never quite uniform or Gaussian."""
+
+# The least and the most that a ring may rise over the next, as powers of that one's own rise.
+# Noise blurred by a Gaussian has 0.6.
+_RISE_POWERS = {1: np.array([0.5, 0.9]), 2: np.array([0.5, 1.3])}
+
 
 @dataclass(frozen=True)
 class Spectrum:
@@ -26,6 +33,8 @@ class Spectrum:
     """The noise in each of a block's coefficients."""
     purity: float
     """The share of noise in what the flattest blocks hold at middle frequencies."""
+    power_law: bool
+    """Whether it keeps rising toward low frequencies, as clouds and terrain do."""
     chance: float
     """The relative standard error of a ring's mean."""
 
@@ -36,7 +45,8 @@ class Spectrum:
         coloured = rings[3:5].mean() > (1.2 + 4 * self.chance) * rings[6]
         excess = rings - rings[6]
         short = excess[3] < 5.5 * excess[4]
-        return bool(coloured and short and self.purity > 0.6 + self.chance and self._is_smooth)
+        pure = self.purity > 0.65 + self.chance
+        return bool(coloured and short and pure and not self.power_law and self._is_smooth)
 
     @property
     def _is_smooth(self) -> bool:
@@ -65,9 +75,12 @@ def measure_spectrum(energies: np.ndarray) -> Spectrum:
     )
     growth = _rings(next_flattest) / (_rings(flattest) + 1e-30)
     texture_growth = max(_LEAST_GROWTH, growth[1:].max())
-    purity = np.clip((texture_growth - growth) / (texture_growth - 1), 0.05, 1)
-    noise = _level_off(flattest * purity[_RING])
-    return Spectrum(noise, float(purity[3:5].mean()), (2 / (8 * few)) ** 0.5)
+    purity = np.clip((texture_growth - growth) / (texture_growth - _NOISE_GROWTH), 0.05, 1)
+    noise = flattest * purity[_RING]
+    rings = _rings(noise) + 1e-30
+    rises = rings[1:4] / rings[2:5]
+    power_law = bool(rises[0] > 2.7 and rises[1] > max(rises[2], 2) and purity[1] > 0.65)
+    return Spectrum(_level_off(noise), float(purity[3:5].mean()), power_law, (4 * few) ** -0.5)
 
 
 def _rings(energies: np.ndarray) -> np.ndarray:
@@ -75,16 +88,14 @@ def _rings(energies: np.ndarray) -> np.ndarray:
 
 
 def _level_off(energies: np.ndarray) -> np.ndarray:
-    """Hold the lowest rings, where the image always shows, near a Gaussian through the next."""
-    rings, squares = _rings(energies) + 1e-30, _rings(FREQUENCY**2)
-    slope = max(np.log(rings[3] / rings[4]), 0) / (squares[4] - squares[3])
-    gaussian = rings[3] * np.exp(slope * (squares[3] - squares))
-    scales = np.ones(len(rings))
-    for ring in (1, 2):
-        allowed = (gaussian[ring] / rings[3]) ** np.array([0.7, 1.7]) * rings[3]
-        scales[ring] = np.clip(rings[ring], *allowed) / rings[ring]
-    energies = energies * scales[_RING]
-    energies[0] = energies[_RING == 1].mean()
+    """Keep the lowest rings, where the image always shows, in step with the rise of the next."""
+    measured = _rings(energies) + 1e-30
+    rings = measured.copy()
+    for ring in (2, 1):
+        rise = max(rings[ring + 1] / rings[ring + 2], 1)
+        rings[ring] = np.clip(rings[ring], *(rings[ring + 1] * rise ** _RISE_POWERS[ring]))
+    energies = energies * (rings / measured)[_RING]
+    energies[0] = rings[1] * (rings[1] / rings[2]) ** 0.4
     return energies
 
 
@@ -94,7 +105,7 @@ def covariance_of(energies: np.ndarray) -> np.ndarray:
     design = _energies_of_lags() / energies[:, None]
     # Long lags are held toward 0, which also settles the mean's energy, which no block shows.
     distances = np.hypot(*np.divmod(np.arange(LAGS**2), LAGS))
-    ridge = np.diag((distances / energies.mean()) ** 2 * 2)
+    ridge = np.diag((distances / energies.mean()) ** 2 * 0.05)
     fitted = np.linalg.solve(design.T @ design + ridge, design.sum(axis=0))
     return fitted.reshape(LAGS, LAGS)
 

@@ -8,12 +8,6 @@ import numpy as np
 from gigadenoise._numerics.compiling import kernel
 from gigadenoise._numerics.noise.channel import ChannelNoise
 
-# The root is taken of the photon count plus this. Anscombe's 3/8 leaves the noise far below 1
-# at under a photon a pixel, where the filter would then blur faint structure away.
-_SHIFT = 0.25
-_KNEE = 2 * math.sqrt(_SHIFT)
-"""Zero photons, in stabilised units. Below it the transform goes on as a straight line."""
-
 _BIAS_STEPS = 16
 _BIAS_SPAN = 16
 
@@ -27,7 +21,7 @@ def stabilise(pixels: np.ndarray, noise: ChannelNoise, strength: float, out: np.
     with np.errstate(over="ignore", invalid="ignore"):
         if noise.gain:
             np.subtract(pixels, number(noise.dark_level), out=out, dtype=number)
-            _take_roots(out.reshape(-1), number(1 / noise.gain), number(1 / strength))
+            _take_roots(out.reshape(-1), *map(number, (1 / noise.gain, _knee(noise), 1 / strength)))
         else:
             np.multiply(pixels, number(1 / (noise.sigma * strength)), out=out, dtype=number)
 
@@ -43,46 +37,58 @@ def restore(clean: np.ndarray, noise: ChannelNoise, strength: float) -> None:
         stabilise(np.array(given), noise, strength, limits)
         _unclip(values, limits[0], limits[1], number(strength), number(share / strength))
     if noise.gain:
-        bias = (_root_bias() * share).astype(number)
-        _undo_roots(values, number(strength), bias, number(noise.gain), number(noise.dark_level))
+        bias = (_root_bias(_knee(noise)) * (share * noise.bias)).astype(number)
+        _undo_roots(
+            values, bias, *map(number, (strength, _knee(noise), noise.gain, noise.dark_level))
+        )
     else:
         with np.errstate(over="ignore"):
             values *= number(noise.sigma * strength)
 
 
+def _knee(noise: ChannelNoise) -> float:
+    """The transform is `sqrt(4 photons + knee²)`, and a straight line below zero photons.
+
+    Anscombe's knee, 1.22, leaves the noise far below 1 at a photon or two a pixel, where the filter
+    would blur faint structure away. So the fewer photons an image has, the lower its knee.
+    """
+    return round(min(2 * math.sqrt(0.04 + 0.05 * noise.photons), 1.1), 1)
+
+
 @functools.cache
-def _root_bias() -> np.ndarray:
+def _root_bias(knee: float) -> np.ndarray:
     """The photons lost by squaring a mean of roots, at even steps of that mean from the knee."""
     means = np.linspace(0.01, 10, 400) ** 2
     counts = np.arange(180)
     log_factorials = np.cumsum(np.log(np.maximum(counts, 1)))
     chances = np.exp(np.outer(np.log(means), counts) - means[:, None] - log_factorials)
-    roots = (chances * 2 * np.sqrt(counts + _SHIFT)).sum(axis=1)
-    steps = _KNEE + np.arange(_BIAS_SPAN * _BIAS_STEPS + 2) / _BIAS_STEPS
-    return np.interp(steps, roots, means - (roots**2 / 4 - _SHIFT), left=0)
+    roots = (chances * np.sqrt(4 * counts + knee**2)).sum(axis=1)
+    steps = knee + np.arange(_BIAS_SPAN * _BIAS_STEPS + 2) / _BIAS_STEPS
+    return np.interp(steps, roots, means - (roots**2 - knee**2) / 4, left=0)
 
 
 @kernel
-def _take_roots(values: np.ndarray, photons_per_unit: float, scale: float) -> None:
+def _take_roots(values: np.ndarray, photons_per_unit: float, knee: float, scale: float) -> None:
     number = values.dtype.type
+    slope = number(2) / knee
     for index in range(len(values)):
         photons = values[index] * photons_per_unit
-        root = number(2) * np.sqrt(max(photons, number(0)) + number(_SHIFT))
-        values[index] = (root + min(photons, number(0)) * number(2 / _KNEE)) * scale
+        root = np.sqrt(number(4) * max(photons, number(0)) + knee * knee)
+        values[index] = (root + min(photons, number(0)) * slope) * scale
 
 
 @kernel
 def _undo_roots(
-    values: np.ndarray, scale: float, bias: np.ndarray, gain: float, dark_level: float
+    values: np.ndarray, bias: np.ndarray, scale: float, knee: float, gain: float, dark_level: float
 ) -> None:
     number = values.dtype.type
     for index in range(len(values)):
-        excess = values[index] * scale - number(_KNEE)
+        excess = values[index] * scale - knee
         above = excess if excess > 0 else number(0)
         place = min(above, number(_BIAS_SPAN)) * number(_BIAS_STEPS)
         step = np.uint32(place)
         lost = bias[step] + (place - number(step)) * (bias[step + np.uint32(1)] - bias[step])
-        photons = above * above * number(0.25) + excess * number(_KNEE / 2) + lost
+        photons = (above * above + number(2) * excess * knee) * number(0.25) + lost
         values[index] = photons * gain + dark_level
 
 

@@ -12,7 +12,7 @@ RADIUS = 4
 
 # White noise of this relative variance is assumed as well. Without it, frequencies that hold
 # next to no noise would be raised without bound.
-_FLOOR = 0.02
+_FLOOR = 0.03
 
 _FREQUENCIES = np.pi * (np.arange(24) + 0.5) / 24
 _RUN = 64
