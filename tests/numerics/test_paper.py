@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from gigadenoise._numerics.denoisers import paper
 from gigadenoise._numerics.settings import METHODS, PaperGeometry
+from gigadenoise.covariance import nystrom_eigh
 
 DEFAULT = PaperGeometry()
 each_method = pytest.mark.parametrize("method", METHODS)
@@ -122,6 +123,14 @@ def test_matches_the_oracle(method, geometry):
 def test_any_geometry_matches_the_oracle(method, geometry, origin, seed):
     plane = noisy_plane(9, 14, geometry, seed)
     assert_matches_oracle(plane, origin, method, geometry, seed, tolerance=0.05)
+
+
+@given(geometry=geometries() | st.just(DEFAULT), seed=st.integers(0, 99))
+def test_the_kernel_finds_the_subspace_of_the_covariance_module(geometry, seed):
+    plane = noisy_plane(9, 14, geometry, seed)
+    expected = oracle(plane, (0, 0), lambda x, chosen: nystrom_eigh(x.T, chosen)[1], geometry, seed)
+    actual = paper.denoise(plane, (0, 0), "nystrom", geometry, seed)
+    np.testing.assert_allclose(actual, expected, atol=0.05, rtol=0)
 
 
 @each_method
