@@ -1,0 +1,96 @@
+"""A rotation of the channels, fitted to each set of patches, that makes them uncorrelated.
+
+Detail that channels share gathers in one component, where it stands further above the noise. The
+noise stays white, since the rotation is orthonormal and every channel has unit variance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gigadenoise._numerics.compiling import inline, step
+from gigadenoise._numerics.denoisers.subspace import ONE, ZERO
+from gigadenoise._numerics.simd import aligned_zeros, fma, load_wide, splat_wide, store
+
+MOST_CHANNELS = 6
+"""The cost of a rotation grows with the cube of this."""
+
+_LEAST_CORRELATION = np.float32(0.6)
+_SWEEPS = 2
+_RUN = 32
+
+
+class Colour(NamedTuple):
+    """Kernels take None in its place for one channel, and are then compiled without it."""
+
+    covariance: np.ndarray
+    rotation: np.ndarray
+    """One component a row."""
+    spare: np.ndarray
+
+    @classmethod
+    def for_channels(cls, channels: int) -> "Colour | None":
+        if channels == 1:
+            return None
+        square = (channels, channels)
+        return cls(aligned_zeros(*square), aligned_zeros(*square), aligned_zeros(channels, _RUN))
+
+
+@step
+def fit_rotation(colour: Colour) -> None:
+    """Diagonalise `colour.covariance` by Jacobi's method, leaving unrelated channels unmixed.
+
+    A faint channel correlates a little with a bright one by chance. Acting on that would print
+    the bright one's structure on it, so the bar rises to `_LEAST_CORRELATION` as they differ.
+    """
+    covariance, rotation = colour.covariance, colour.rotation
+    channels = len(rotation)
+    for p in range(channels):
+        for q in range(channels):
+            rotation[p, q] = p == q
+    for _ in range(_SWEEPS):
+        for p in range(channels):
+            for q in range(p):
+                first, second, shared = covariance[p, p], covariance[q, q], covariance[p, q]
+                bar = _LEAST_CORRELATION * (first - second) / (first + second)
+                if shared * shared > bar * bar * abs(first * second):
+                    _decorrelate(covariance, rotation, p, q)
+
+
+@inline
+def _decorrelate(covariance: np.ndarray, rotation: np.ndarray, p: int, q: int) -> None:
+    twice_shared = covariance[p, q] + covariance[q, p]
+    gap = covariance[q, q] - covariance[p, p]
+    length = np.sqrt(gap * gap + twice_shared * twice_shared)
+    tangent = twice_shared / (gap + (length if gap >= ZERO else -length))
+    if not abs(tangent) < 2:  # The squares overflowed or vanished.
+        return
+    cosine = ONE / np.sqrt(ONE + tangent * tangent)
+    sine = tangent * cosine
+    for k in range(len(rotation)):
+        rotation[p, k], rotation[q, k] = _turn(rotation[p, k], rotation[q, k], cosine, sine)
+        covariance[p, k], covariance[q, k] = _turn(covariance[p, k], covariance[q, k], cosine, sine)
+    for k in range(len(rotation)):
+        covariance[k, p], covariance[k, q] = _turn(covariance[k, p], covariance[k, q], cosine, sine)
+
+
+@inline
+def _turn(
+    a: np.float32, b: np.float32, cosine: np.float32, sine: np.float32
+) -> tuple[np.float32, np.float32]:
+    return cosine * a - sine * b, sine * a + cosine * b
+
+
+@step
+def rotate(values: np.ndarray, length: int, colour: Colour, back: bool) -> None:
+    """Turn the first `length` values in each channel's row into components, or back."""
+    channels, stride = values.shape
+    for at in range(0, length, _RUN):
+        for channel in range(channels):
+            store(colour.spare, channel * _RUN, load_wide(values, channel * stride + at, _RUN))
+        for target in range(channels):
+            mixed = splat_wide(0, _RUN)
+            for source in range(channels):
+                share = colour.rotation[source, target] if back else colour.rotation[target, source]
+                mixed = fma(load_wide(colour.spare, source * _RUN, _RUN), share, mixed)
+            store(values, target * stride + at, mixed)

@@ -1,0 +1,146 @@
+import imageio.v3 as iio
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage
+from skimage import data as photographs
+
+from gigadenoise._numerics.denoisers.presets import denoise_white, reach
+from gigadenoise._numerics.denoisers.sheet import Box
+from gigadenoise._numerics.settings import METHODS, Settings
+from tests.numerics import preset_oracle
+
+PRESETS = ("fast", "balanced", "best")
+every_preset = pytest.mark.parametrize("preset", PRESETS)
+every_method = pytest.mark.parametrize("method", METHODS)
+
+
+def with_noise(clean, seed=0):
+    return (clean + np.random.default_rng(seed).standard_normal(clean.shape)).astype(np.float32)
+
+
+def denoise(image, box=None, **options):
+    """Give the kernels no more of the image than they say they need."""
+    choices, shape = Settings(**options), image.shape[-2:]
+    box = box or Box(0, 0, *shape)
+    top, left, bottom, right = box.grown(reach(choices)).clipped(shape)
+    planes = image.reshape(-1, *shape)[:, top:bottom, left:right]
+    core = slice(box.top, box.bottom), slice(box.left, box.right)
+    result = denoise_white(planes, (top, left), core, shape, choices)
+    return result.reshape(*image.shape[:-2], *box.shape)
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values, dtype=np.float64)))
+
+
+def mean_psnr(paths, sigma, preset):
+    scores = []
+    for seed, path in enumerate(sorted(paths)):
+        clean = iio.imread(path).astype(np.float64)
+        clean = np.moveaxis(clean, 2, 0) if clean.ndim == 3 else clean
+        result = denoise(with_noise(clean / sigma, seed), preset=preset) * sigma
+        scores.append(20 * np.log10(255 / rms(result.clip(0, 255) - clean)))
+    return np.mean(scores)
+
+
+@every_method
+@every_preset
+def test_kernels_agree_with_plain_numpy(preset, method):
+    noisy = with_noise(photographs.camera()[100:148, 220:280] / 15)
+    expected = preset_oracle.denoise(noisy, method, preset)
+    # A tie for a pivot or a match can go either way, which moves a few pixels a little.
+    assert rms(denoise(noisy, preset=preset, method=method) - expected) < 0.005
+
+
+@every_method
+@every_preset
+@settings(max_examples=6)
+@given(corner=st.tuples(st.integers(0, 23), st.integers(0, 511)), width=st.integers(1, 300))
+def test_a_part_has_the_bits_of_the_whole(preset, method, corner, width):
+    noisy = with_noise(photographs.camera()[120:144] / 20)
+    for turn in (False, True):
+        box = Box(*corner, 24, min(corner[1] + width, 512))
+        image, box = (noisy.T, Box(*box[1::-1], *box[:1:-1])) if turn else (noisy, box)
+        whole = denoise(image, preset=preset, method=method)
+        part = denoise(image, box, preset=preset, method=method)
+        np.testing.assert_array_equal(
+            part, whole[box.top :, box.left :][tuple(map(slice, box.shape))]
+        )
+
+
+@every_preset
+def test_an_inner_part_in_colour_has_the_bits_of_the_whole(preset):
+    noisy = with_noise(np.moveaxis(photographs.astronaut(), 2, 0) / 20)
+    whole, part = (
+        denoise(noisy, preset=preset),
+        denoise(noisy, Box(231, 249, 270, 283), preset=preset),
+    )
+    np.testing.assert_array_equal(part, whole[:, 231:270, 249:283])
+
+
+@every_method
+@every_preset
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (7, 2), (40, 40)])
+def test_constant_images_stay_constant(preset, method, shape):
+    result = denoise(np.full(shape, 1234.5, np.float32), preset=preset, method=method)
+    np.testing.assert_allclose(result, 1234.5, rtol=3e-6)
+
+
+@every_method
+@every_preset
+@pytest.mark.parametrize("contrast", [30, 300, 1500, 3e4])
+def test_strong_edges_and_hot_pixels_are_not_damaged(preset, method, contrast):
+    y, x = np.mgrid[:96, :96]
+    clean = contrast * ndimage.gaussian_filter(1.0 * (x + y / 3 > 70), 0.6)
+    clean[20, 20] = contrast
+    error = denoise(with_noise(clean), preset=preset, method=method) - clean
+    assert np.abs(error).max() < 5
+    assert rms(error) < 0.8
+
+
+@every_preset
+def test_related_channels_help_each_other(preset):
+    clean = np.moveaxis(photographs.astronaut()[:192, 128:320], 2, 0) / 25
+    together = denoise(with_noise(clean), preset=preset)
+    apart = denoise(with_noise(clean), preset=preset, separate_channels=True)
+    assert rms(together - clean) < 0.87 * rms(apart - clean)
+    np.testing.assert_array_equal(apart[1], denoise(with_noise(clean)[1], preset=preset))
+
+
+@every_preset
+@pytest.mark.parametrize("faint_contrast", [0, 1 / 40])
+def test_a_faint_channel_takes_no_structure_from_a_bright_one(preset, faint_contrast):
+    bright = photographs.camera()[:256, 128:384] / 2
+    faint = ndimage.gaussian_filter(photographs.coins()[:256, :256] * faint_contrast, 4)
+    noisy = with_noise(np.stack([bright, faint]))
+    error = denoise(noisy, preset=preset)[1] - faint
+
+    def detail(plane):
+        return plane - ndimage.gaussian_filter(plane, 2)
+
+    # The part of the error that follows the bright channel's detail, in windows of 16 pixels.
+    shared = ndimage.uniform_filter(detail(error) * detail(bright), 16)
+    assert rms(shared / np.sqrt(ndimage.uniform_filter(detail(bright) ** 2, 16))) < 0.01
+    assert rms(error) < rms(denoise(noisy[1], preset=preset) - faint) + 0.025
+
+
+def test_many_channels_are_all_denoised():
+    clean = photographs.camera()[:64, 200:264] / 25 * np.linspace(0.5, 1, 13)[:, None, None]
+    errors = denoise(with_noise(clean)) - clean
+    assert max(map(rms, errors)) < 0.25
+
+
+@pytest.mark.parametrize(
+    ("pattern", "sigma", "preset", "least"),
+    [
+        ("set12/*", 25, "fast", 29.1),
+        ("set12/*", 25, "balanced", 29.85),
+        ("set12/*", 25, "best", 30.15),
+        ("large/flower*", 20, "fast", 40.1),
+        ("mcmaster/*", 25, "fast", 30.7),
+    ],
+)
+def test_quality_on_public_images(data, pattern, sigma, preset, least):
+    assert mean_psnr(data.glob(pattern), sigma, preset) >= least
