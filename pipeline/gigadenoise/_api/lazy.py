@@ -54,7 +54,7 @@ def as_data_array(image: Image) -> Any:
     )
     coordinates = {}
     for dim, size in zip(info.dims, info.shape, strict=True):
-        if (values := ome._coordinates(info, dim, size, 0)) is not None:
+        if (values := ome.coordinates(info, dim, size, 0)) is not None:
             unit = metadata.axes.get(dim, Axis()).unit
             coordinates[dim] = (dim, values, {"units": unit} if unit else {})
     facts = {"nodata": info.nodata, ALPHA_ATTRIBUTE: info.alpha}

@@ -3,7 +3,6 @@
 import functools
 import gc
 import os
-import signal
 import sys
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -11,9 +10,11 @@ from typing import Annotated, Any
 import typer
 
 import gigadenoise
-from gigadenoise._cli import inspecting, monitoring, writing
+from gigadenoise._cli import batch, inspecting, monitoring, writing
 from gigadenoise._cli.printing import print_json, tell
-from gigadenoise._errors import InputError, JobError
+from gigadenoise._cli.process import prepare_process
+from gigadenoise._errors import InputError
+from gigadenoise._jobs.failures import explain
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -50,9 +51,12 @@ def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
         try:
             command(**given)
             return
-        except (InputError, JobError) as error:
-            message, code = str(error), 2 if isinstance(error, InputError) else 1
-            for note in getattr(error, "__notes__", ()):
+        except (typer.Exit, BrokenPipeError):
+            raise
+        except Exception as error:
+            failure = explain(error, f"finish `{command.__name__.replace('_', '-')}`")
+            message, code = str(failure), 2 if isinstance(failure, InputError) else 1
+            for note in getattr(failure, "__notes__", ()):
                 tell(note)
         except KeyboardInterrupt:
             message, code = "Interrupted. Run the same command again to resume.", 1
@@ -66,6 +70,7 @@ def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
 
 for _command in (
     writing.denoise,
+    batch.batch,
     inspecting.compare,
     writing.convert,
     writing.add_noise,
@@ -77,13 +82,7 @@ for _command in (
 
 
 def main() -> None:
-    for name in ("SIGTERM", "SIGHUP"):
-        number = getattr(signal, name, None)
-        if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands.
-            signal.signal(number, signal.default_int_handler)
-    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    # Imports make many objects and no garbage, and collecting would take a tenth of a short run.
-    gc.set_threshold(50_000, 20, 100)
+    prepare_process()
     try:
         app(prog_name="gigadenoise")
     except SystemExit as end:

@@ -16,6 +16,7 @@ from gigadenoise._storage.zarr_vector import vector_files
 __all__ = [
     "array_attributes",
     "carried",
+    "coordinates",
     "level_path",
     "restore",
     "root_attributes",
@@ -109,7 +110,7 @@ def write_coordinates(store: Location, info: ImageInfo, zarr_format: int) -> Non
     files: dict[str, bytes] = {}
     for level, (height, width) in enumerate(level_shapes(*info.shape[-2:])):
         for name, size in zip(info.dims, (*info.shape[:-2], height, width), strict=True):
-            values = _coordinates(info, name, size, level)
+            values = coordinates(info, name, size, level)
             if values is not None:
                 unit = info.metadata.axes.get(name, Axis()).unit
                 attributes = {"units": unit} if unit else {}
@@ -119,7 +120,8 @@ def write_coordinates(store: Location, info: ImageInfo, zarr_format: int) -> Non
     folder.each(lambda key: folder.write(key, files[key]), files)
 
 
-def _coordinates(info: ImageInfo, name: str, size: int, level: int) -> np.ndarray | None:
+def coordinates(info: ImageInfo, name: str, size: int, level: int) -> np.ndarray | None:
+    """The positions or labels along one axis of a level, or None if it has only indices."""
     axis = info.metadata.axes.get(name, Axis())
     if axis.coordinates is not None:
         return _listed_coordinates(axis.coordinates, 2**level if name in "yx" else 1)

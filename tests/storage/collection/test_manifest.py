@@ -57,7 +57,7 @@ def read(tmp_path):
     def read(content, warn=pytest.fail):
         path = tmp_path / "list.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        items = read_manifest(Location(path), Folders(), warn)
+        items = read_manifest(Location(path), Folders(), lambda path, _: Location(path), warn)
         return [(relative(item.source), relative(item.reference), item.settings) for item in items]
 
     return read
@@ -79,6 +79,7 @@ def test_every_way_of_saving_gives_the_same_rows(read, content):
         ('source,sigma\na,"1,234.5"', 1234.5),
         ("source;sigma\na;1\u202f234,5", 1234.5),
         ("source,sigma\na,Auto", None),
+        ("source;sigma\na;5 | 9,5|7", [5, 9.5, 7]),
     ],
 )
 def test_numbers_follow_the_evidence_in_the_file(read, content, sigma):
@@ -91,6 +92,7 @@ def test_numbers_follow_the_evidence_in_the_file(read, content, sigma):
         ('source,sigma\n\na,"1,234"', "line 3: sigma is '1,234'.*write 1234 or 1,2340"),
         ("source;sigma\na;1.234", "line 2.*ambiguous"),
         ("source\tsigma\na\t1.234", "line 2.*ambiguous"),
+        ("source;sigma\na;10,200,300", r"line 2.*5\|9\|7"),
         ("source,sigma\na,12,5", "line 2 has more cells"),
         ("source,sigma\na,12.05.2024", "line 2.*one number"),
         ("source,sigma\na,#N/A", "line 2.*one number"),

@@ -16,10 +16,10 @@ def name_and_write(top, sources, format="tif", **details):
     ]
     names = Names(items, Location(top / "out"), format)
     names.save()
-    for target in names.targets():
-        target.fs.makedirs(target.parent.path, exist_ok=True)
-        target.fs.touch(target.path)
-    return [target.url.removeprefix(f"{top}/out/") for target in names.targets()]
+    for name in names.file_names():
+        (top / "out" / name).parent.mkdir(parents=True, exist_ok=True)
+        (top / "out" / name).touch()
+    return names.file_names()
 
 
 @pytest.mark.parametrize(

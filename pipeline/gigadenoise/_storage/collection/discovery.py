@@ -31,12 +31,13 @@ class Collection:
 
 def discover(
     sources: Sequence[Location],
-    output: Location | None,
+    output: Location,
     *,
     reference: Location | None = None,
+    locate: manifest.Locate = lambda path, _: Location(path),
 ) -> Collection:
     """Each source once, in the order given. References and earlier results are left out."""
-    search = _Search(output, reference)
+    search = _Search(output, reference, locate)
     items = [item for source in sources for item in search.given(source, len(sources) == 1)]
     if not items:
         places = ", ".join(map(str, sources[:_NAMES_SHOWN]))
@@ -62,13 +63,15 @@ def _without_repeats(items: list[Item]) -> list[Item]:
 
 
 class _Search:
-    def __init__(self, output: Location | None, reference: Location | None) -> None:
-        self._folders = Folders()
+    def __init__(
+        self, output: Location, reference: Location | None, locate: manifest.Locate
+    ) -> None:
+        self._folders, self._locate = Folders(), locate
         self._warnings: list[str] = []
         self._unknown: list[str] = []
-        self._output = output and real_path(output)
+        self._output = real_path(output)
         self._reference = reference and real_path(reference)
-        self._results = naming.earlier_results(output) if output else set()
+        self._results = naming.earlier_results(output)
 
     def all_warnings(self) -> list[str]:
         names = list(dict.fromkeys(self._unknown))
@@ -110,7 +113,7 @@ class _Search:
                 raise InputError(f"{table} is a table of results; give the batch's own sources.")
             return []
         try:
-            rows = manifest.read_manifest(table, self._folders, self._warnings.append)
+            rows = manifest.read_manifest(table, self._folders, self._locate, self._warnings.append)
         except manifest.NotAManifestError as error:
             if alone:
                 raise
@@ -178,7 +181,7 @@ class _Search:
         path = real_path(folder)
         if self._is_ours(path):
             return True
-        if self._output and is_within(self._output, path):
+        if is_within(self._output, path):
             return False
         if not self._folders.holds(folder, memory.FOLDER):
             return False

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from gigadenoise._storage.image import ImageEntry
 from gigadenoise._storage.location import Location
 
 
@@ -20,5 +21,7 @@ class Item:
     """Options that replace the batch's own for this image."""
     row: str | None = None
     """The manifest and line that asked for it."""
+    header: ImageEntry | None = None
+    """Its shape and type, once the source has been looked into."""
     error: str | None = None
     """Why it cannot be denoised, if that is already known."""

@@ -16,6 +16,9 @@ from gigadenoise._storage.readers import files
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 
+Locate = Callable[[str, str], Location]
+"""Gives a path or URL the storage options of its role, "source" or "reference"."""
+
 _REAL = ("sigma", "strength", "data_range")
 _WHOLE = ("seed", "rank", "patch_size", "region_size", "patch_overlap", "region_overlap")
 _WORDS = ("method", "preset", "dtype", "axes")
@@ -52,7 +55,9 @@ class _Header:
     columns: list[str | None]
 
 
-def read_manifest(location: Location, folders: Folders, warn: Callable[[str], None]) -> list[Item]:
+def read_manifest(
+    location: Location, folders: Folders, locate: Locate, warn: Callable[[str], None]
+) -> list[Item]:
     """An item for each row. Paths start from the manifest's folder, and may not exist."""
     name = str(location)
     if files.size_of(location) > _LARGEST:
@@ -64,7 +69,7 @@ def read_manifest(location: Location, folders: Folders, warn: Callable[[str], No
         line = (rows or [header.row])[-1].line
         raise InputError(f"{name}, line {line}: a quote is never closed; close or remove it.")
     _check_columns(header, f"{name}, line {header.row.line}", warn)
-    reader = _RowReader(location, header, rows, folders)
+    reader = _RowReader(location, header, rows, folders, locate)
     items = [reader.item(row) for row in rows if not reader.is_remark(row)]
     if not items:
         raise InputError(f"{name} names no image below its header.")
@@ -126,9 +131,15 @@ def _check_columns(header: _Header, where: str, warn: Callable[[str], None]) -> 
 
 class _RowReader:
     def __init__(
-        self, manifest: Location, header: _Header, rows: list[table.Row], folders: Folders
+        self,
+        manifest: Location,
+        header: _Header,
+        rows: list[table.Row],
+        folders: Folders,
+        locate: Locate,
     ) -> None:
         self._manifest, self._header, self._folders = manifest, header, folders
+        self._locate_absolute = locate
         self._width = max(index for index, title in enumerate(header.row.cells) if title) + 1
         numeric = (
             cell
@@ -146,7 +157,7 @@ class _RowReader:
         """A comment, a line of totals or of units, or the header again, as after joining two."""
         values, first = self._values(row), next(filter(None, row.cells))
         if _REMARK.match(first):
-            return self._existing(first) is None
+            return self._existing(first, "source") is None
         if values.keys() <= {*_REAL, *_WHOLE} and all(map(_UNIT.fullmatch, values.values())):
             return True
         return list(map(_key, row.cells)) == list(map(_key, self._header.row.cells))
@@ -173,11 +184,11 @@ class _RowReader:
         if "\n" in cell or "\r" in cell:
             raise ValueError("keep it on one line, and look for an unclosed quote")
         if column in ("source", "reference"):
-            return self._path(cell)
+            return self._path(cell, column)
         if column == "noise" and re.search(r"[./\\]", cell):
-            return self._path(cell).url
-        if column == "sigma" and cell.lower() == "auto":
-            return None
+            return self._path(cell, "source").url
+        if column == "sigma":
+            return self._sigma(cell)
         if column in _REAL:
             return self._numbers.real(cell)
         if column in _WHOLE:
@@ -190,16 +201,25 @@ class _RowReader:
             raise ValueError("its code page is unknown; save the manifest as CSV UTF-8")
         return cell if column in ("image", "output") else cells.word(cell)
 
-    def _path(self, cell: str) -> Location:
-        if existing := self._existing(cell):
+    def _sigma(self, cell: str) -> float | list[float] | None:
+        if cell.lower() == "auto":
+            return None
+        if "|" in cell:
+            return [self._numbers.real(part.strip()) for part in cell.split("|")]
+        if cell.count(",") > 1:
+            raise ValueError("write one number, or one for each channel as 5|9|7")
+        return self._numbers.real(cell)
+
+    def _path(self, cell: str, role: str) -> Location:
+        if existing := self._existing(cell, role):
             return existing
         if _UNDECODED.search(cell):
             raise ValueError("its code page is unknown; save the manifest as CSV UTF-8")
-        return self._locate(cell.replace("\\", "/"))
+        return self._locate(cell.replace("\\", "/"), role)
 
-    def _locate(self, text: str) -> Location:
+    def _locate(self, text: str, role: str) -> Location:
         if text.startswith(("/", "~/")) or "://" in text:
-            return Location(text, self._manifest.storage_options)
+            return self._locate_absolute(text, role)
         folder = self._manifest.parent
         if folder.is_local:
             return Location(f"{folder.url}/{text}")
@@ -208,10 +228,12 @@ class _RowReader:
                 folder = folder.parent if part == ".." else folder / part
         return folder
 
-    def _existing(self, cell: str) -> Location | None:
+    def _existing(self, cell: str, role: str) -> Location | None:
         """The file that a cell names. Which files exist settles how to read the cell."""
         for spellings in _spellings(cell):
-            found = {self._folders.respelled(self._locate(text)) for text in spellings} - {None}
+            found = {self._folders.respelled(self._locate(text, role)) for text in spellings} - {
+                None
+            }
             if len(found) == 1:
                 return found.pop()
         return None

@@ -63,9 +63,9 @@ class Names:
         self._give_earlier_names()
         self._give_new_names()
 
-    def targets(self) -> list[Location]:
-        names = (self._given[index] for index in range(len(self._items)))
-        return [self._output / f"{name}.{self._format}" for name in names]
+    def file_names(self) -> list[str]:
+        """The path of each item's result inside the output folder."""
+        return [f"{self._given[index]}.{self._format}" for index in range(len(self._items))]
 
     def save(self) -> None:
         before = memory.recall(self._output, _TOPIC)

@@ -46,11 +46,13 @@ def _cell(value: Any) -> Any:
     return value
 
 
-def write_results(output: Location, summary: dict[str, Any]) -> dict[str, str]:
-    """Write a batch's summary, whose "images" are the rows. Returns where, by format."""
+def write_results(
+    output: Location, rows: Iterable[Mapping[str, Any]], summary: dict[str, Any]
+) -> dict[str, str]:
+    """Write the rows as CSV and the summary as JSON. Returns where, by format."""
     document = json.dumps(summary, indent=1, allow_nan=False).encode()
     return {
-        "csv": str(publish(output, "results.csv", to_csv(summary["images"]))),
+        "csv": str(publish(output, "results.csv", to_csv(rows))),
         "json": str(publish(output, "results.json", document)),
     }
 
@@ -81,4 +83,4 @@ def _digest_of(location: Location) -> str | None:
     if status.is_folder:
         return "a folder"
     with files.open_file(location) as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+        return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]

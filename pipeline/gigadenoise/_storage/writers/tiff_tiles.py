@@ -8,7 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import imagecodecs
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from gigadenoise._storage.image import Image, Plane
 from gigadenoise._storage.writers.compression import Codec
 
-_ENCODERS: dict[str, Callable[[np.ndarray, int], bytes | bytearray]] = {
+_ENCODERS: dict[str, Callable[[Any, int], bytes | bytearray]] = {
     "gzip": lambda tile, level: imagecodecs.deflate_encode(tile, level=level),
     "zstd": lambda tile, level: imagecodecs.zstd_encode(tile, level=level),
     "lzw": lambda tile, _: imagecodecs.lzw_encode(tile),

@@ -1,0 +1,156 @@
+"""A call of `run_batch` or `batch`, checked in full and ready to be carried out."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gigadenoise._api import planning
+from gigadenoise._api.options import (
+    Options,
+    PathOrUrl,
+    checked_dtype,
+    denoising_from,
+    locate,
+    require_none_left,
+    take,
+)
+from gigadenoise._errors import InputError
+from gigadenoise._jobs import background
+from gigadenoise._jobs.batch import Batch, execute_batch
+from gigadenoise._jobs.batch_entry import Entry
+from gigadenoise._jobs.batch_noise import require_alike
+from gigadenoise._jobs.connection import Connection
+from gigadenoise._jobs.control import Control
+from gigadenoise._jobs.failures import refused_if_unable
+from gigadenoise._jobs.operations import Denoise
+from gigadenoise._storage.collection.contents import images_of
+from gigadenoise._storage.collection.discovery import Collection, discover
+from gigadenoise._storage.collection.folders import is_within, real_path
+from gigadenoise._storage.collection.item import Item
+from gigadenoise._storage.collection.naming import FORMATS, Names
+from gigadenoise._storage.collection.references import with_references
+from gigadenoise._storage.image import ImageInfo
+from gigadenoise._storage.location import Location
+from gigadenoise._storage.readers import looks_like_image
+from gigadenoise._storage.store.folder import Folder
+from gigadenoise._storage.store.lock import require_free
+from gigadenoise._storage.store.retry import retrying
+from gigadenoise._storage.store.target import Target
+
+_PATIENCE = 5.0
+_FORMAT_SYNONYMS = {"tiff": "tif", "ome.tiff": "ome.tif", "ome.zarr": "zarr"}
+
+
+@dataclass(frozen=True)
+class BatchRequest:
+    batch: Batch
+    connection: Connection
+
+    def run(self, control: Control) -> dict[str, Any]:
+        with self.connection.open() as runner:
+            return execute_batch(self.batch, runner, control)
+
+    def detach(self) -> None:
+        background.detach(partial(execute_batch, self.batch), self.connection)
+
+
+def prepare_batch(
+    sources: PathOrUrl | Iterable[PathOrUrl], output: PathOrUrl, given: dict[str, Any]
+) -> BatchRequest:
+    """`given` holds the keyword options of `run_batch`. Nothing is written."""
+    given = dict(given)
+    format, shared_noise = _checked_format(given.pop("format")), given.pop("shared_noise")
+    reference, image = given.pop("reference", None), given.pop("image", None)
+    connection = take(Connection, given)
+    operation, options = _settings_from(given)
+    if shared_noise and not isinstance(operation.noise, str):
+        raise InputError("--shared-noise fits a model; leave it out if sigma or a model is given.")
+    folder = locate(output, "target", options.storage_options)
+    check_output(folder, format, options)
+    with refused_if_unable("look through the sources"):
+        found = retrying(lambda: _collect(sources, folder, reference, options), _PATIENCE)
+        _require_outside_inputs(folder, found.items)
+        items = images_of(found.items, None if image is None else str(image))
+        names = retrying(lambda: Names(items, folder, format), _PATIENCE)
+
+    entries = []
+    for item, name in zip(items, names.file_names(), strict=True):
+        own_operation, own = _row_settings(item, given) if item.settings else (operation, options)
+        target = folder / name
+        inputs = {"options": own, "reference": item.reference, "image": item.image}
+        planner = partial(planning.plan, item.source, target, **inputs)
+        shares = shared_noise and not item.settings.keys() & {"sigma", "noise"}
+        entries.append(Entry(item, name, target, own_operation, planner, shares))
+    require_alike(entries)
+    return BatchRequest(
+        Batch(entries, names, folder, options.overwrite, found.warnings), connection
+    )
+
+
+def _checked_format(format: Any) -> str:
+    name = str(format).lower().removeprefix(".").replace("-", ".")
+    name = _FORMAT_SYNONYMS.get(name, name)
+    if name not in FORMATS:
+        raise InputError(f"format is {format!r}; choose one of {', '.join(FORMATS)}.")
+    return name
+
+
+def _settings_from(given: dict[str, Any]) -> tuple[Denoise, Options]:
+    left = dict(given)
+    settings = denoising_from(left), take(Options, left)
+    require_none_left(left)
+    return settings
+
+
+def _row_settings(item: Item, given: dict[str, Any]) -> tuple[Denoise, Options]:
+    """A row that says anything of the noise replaces all that the batch says of it."""
+    if item.settings.keys() & {"sigma", "noise"}:
+        given = {**given, "sigma": None, "noise": None}
+    try:
+        return _settings_from(given | item.settings)
+    except InputError as error:
+        raise InputError(f"{item.row}: {error}") from None
+
+
+def check_output(folder: Location, format: str, options: Options) -> None:
+    """Refuse now what would otherwise fail every image in turn."""
+    smallest = ImageInfo(("y", "x"), (1, 1), checked_dtype(options.dtype) or np.dtype("uint8"))
+    target = replace(Target.at(folder / f"image.{format}"), location=folder)
+    planning.check_output(smallest, target, options)
+    with refused_if_unable(f"look at {folder}"):
+        place = Folder.at(folder, _PATIENCE)
+        kind = place.kind()
+        if kind not in (None, "directory") or (kind and looks_like_image(folder)):
+            raise InputError(f"The output {folder} is a file or an image store; give a folder.")
+        require_free(place)
+
+
+def _collect(
+    sources: PathOrUrl | Iterable[PathOrUrl],
+    folder: Location,
+    reference: PathOrUrl | None,
+    options: Options,
+) -> Collection:
+    in_role = partial(locate, storage_options=options.storage_options)
+    several = isinstance(sources, Iterable) and not isinstance(sources, str | os.PathLike)
+    paths: Any = sources if several else [sources]
+    places = [in_role(path, "source") for path in paths]
+    if not places:
+        raise InputError("No source was given; give images, folders, patterns or manifests.")
+    clean = None if reference is None else in_role(reference, "reference")
+    found = discover(places, folder, reference=clean, locate=in_role)
+    return replace(found, items=with_references(found.items, clean, folder)) if clean else found
+
+
+def _require_outside_inputs(folder: Location, items: list[Item]) -> None:
+    path = real_path(folder)
+    for item in items:
+        for role, place in (("source", item.source), ("reference", item.reference)):
+            if place and not item.error and is_within(path, real_path(place)):
+                raise InputError(
+                    f"The output {folder} lies inside the {role} {place}; write somewhere else."
+                )

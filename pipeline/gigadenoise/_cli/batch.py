@@ -1,0 +1,121 @@
+"""The command that denoises a collection."""
+
+import statistics
+from collections import Counter
+from typing import Annotated, Any
+
+import typer
+
+from gigadenoise._cli.options import (
+    CLUSTER,
+    DETACH,
+    FILTER,
+    INPUT,
+    METRICS,
+    OUTPUT,
+    PAPER,
+    Json,
+    only,
+    with_options,
+    without,
+)
+from gigadenoise._cli.printing import print_json, print_rows, shown_progress, tell
+from gigadenoise._cli.writing import print_detached
+
+_NOTES_SHOWN = 5
+
+
+def _option(text: str, panel: str, *flags: str, metavar: str | None = None) -> Any:
+    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel=panel)
+
+
+Sources = Annotated[
+    list[str],
+    typer.Argument(metavar="SOURCE...", help="Images, folders, glob patterns or CSV manifests."),
+]
+OutputFolder = Annotated[
+    str, _option("The folder for the results.", "Output", "--output", "-o", metavar="DIR")
+]
+Format = Annotated[str, _option("zarr, tif, ome.tif or png.", "Output", "--format", metavar="NAME")]
+SharedNoise = Annotated[
+    bool, _option("Fit one noise model to the whole set.", "Denoising", "--shared-noise")
+]
+References = Annotated[
+    str | None,
+    _option("A clean image, or a folder of them named as the sources.", "Metrics", metavar="CLEAN"),
+]
+Pick = Annotated[
+    str | None,
+    _option("Which image of sources that hold several. Default: all.", "Input", metavar="NAME"),
+]
+
+
+@with_options(
+    FILTER, PAPER, without(INPUT, "image"), only(METRICS, "data_range"), OUTPUT, CLUSTER, DETACH
+)
+def batch(
+    sources: Sources,
+    output: OutputFolder,
+    shared_noise: SharedNoise = False,
+    format: Format = "zarr",
+    image: Pick = None,
+    reference: References = None,
+    as_json: Json = False,
+    **options: Any,
+) -> None:
+    """Denoise many images into a folder. Run again, it skips those that are finished."""
+    from gigadenoise._api.batch_request import prepare_batch
+
+    detach = options.pop("detach")
+    own = {"format": format, "shared_noise": shared_noise, "reference": reference, "image": image}
+    request = prepare_batch(sources, output, options | own)
+    for warning in request.batch.warnings:
+        tell(f"Warning: {warning}")
+    if detach:
+        request.detach()
+        print_detached(str(request.batch.output), as_json)
+        return
+    with shown_progress("images") as control:
+        summary = request.run(control)
+    for note in _notes(summary["results"], "warnings"):
+        tell(f"Warning: {note}")
+    if as_json:
+        print_json(summary)
+    else:
+        _print_summary(summary)
+    if summary["images_failed"]:
+        tell(f"Error: {summary['error']} The causes are in {summary['csv']}.")
+        raise typer.Exit(1)
+
+
+def _notes(rows: list[dict[str, Any]], column: str) -> list[str]:
+    """The commonest notes in a column, each once."""
+    counts = Counter(note for row in rows for note in row[column])
+    notes = [f"{note} ({count} of {len(rows)})" for note, count in counts.most_common(_NOTES_SHOWN)]
+    return notes + ["and more, in the table"] * (len(counts) > _NOTES_SHOWN)
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    rows, speed = summary["results"], summary["megapixels_per_second"]
+    counts = Counter(row["status"] for row in rows)
+    words = {"done": "denoised", "skipped": "finished by an earlier run", "failed": "failed"}
+    pace = f", {speed:,.1f} megapixels a second" if speed and speed >= 1 else ""
+    print_rows(
+        [
+            ("Results", summary["target"]),
+            ("Images", ", ".join(f"{counts[key]} {words[key]}" for key in words if counts[key])),
+            ("PSNR", _mean_psnr(rows)),
+            ("Time", f"{summary['seconds']:.1f} s{pace}"),
+            *(("Dropped", note) for note in _notes(rows, "dropped")),
+            ("Table", summary["csv"]),
+        ]
+    )
+
+
+def _mean_psnr(rows: list[dict[str, Any]]) -> str | None:
+    pairs = [(row["input_psnr"], row["psnr"]) for row in rows]
+    measured = [pair for pair in pairs if None not in pair]
+    if not measured:
+        return None
+    before, after = map(statistics.fmean, zip(*measured, strict=True))
+    return f"{before:.2f} dB before, {after:.2f} dB after (mean of {len(measured)})"

@@ -1,0 +1,50 @@
+"""What each source holds, from its header."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+
+from gigadenoise._errors import InputError
+from gigadenoise._storage.collection.item import Item
+from gigadenoise._storage.image import ImageEntry
+from gigadenoise._storage.readers import list_images
+from gigadenoise._storage.store.retry import may_pass, retrying
+
+_PARALLEL_REQUESTS = 16
+_PATIENCE = 5.0
+
+
+def images_of(items: Sequence[Item], image: str | None) -> list[Item]:
+    """An item for each image, with its header. `image` picks one from sources of several."""
+    look = partial(_images_of, wanted=image)
+    if all(item.source.is_local for item in items):
+        return [one for item in items for one in look(item)]
+    with ThreadPoolExecutor(_PARALLEL_REQUESTS) as pool:
+        return [one for found in pool.map(look, items) for one in found]
+
+
+def _images_of(item: Item, wanted: str | None) -> list[Item]:
+    if item.error:
+        return [item]
+    try:
+        entries = retrying(lambda: _list(item), _PATIENCE)
+    except (InputError, OSError) as error:
+        return [replace(item, error=str(error))]
+    if len(entries) == 1 and item.image is None:
+        return [replace(item, header=entries[0])]
+    wanted = item.image or wanted
+    if wanted in (None, "all"):
+        return [replace(item, image=entry.name, header=entry) for entry in entries]
+    # A number, or a name that is not there, is for the reader to settle.
+    header = next((entry for entry in entries if entry.name == wanted), None)
+    return [replace(item, image=wanted, header=header)]
+
+
+def _list(item: Item) -> list[ImageEntry]:
+    try:
+        return list_images(item.source)
+    except InputError as error:
+        if isinstance(error.__cause__, OSError) and may_pass(error.__cause__):
+            raise error.__cause__ from None
+        raise
