@@ -161,7 +161,7 @@ def test_the_scale_of_the_data_does_not_matter(method, scale):
 
 
 @each_method
-@pytest.mark.parametrize("level", [0, 1e-20, 0.1, 255, -32768, 65535])
+@pytest.mark.parametrize("level", [0, 1e-20, 0.1, 255, -32768, 65535, np.finfo(np.float32).min])
 def test_a_flat_area_beside_a_busy_one_keeps_its_level(method, level):
     plane = noisy_plane(40, 120)
     plane[:, 90:] = level

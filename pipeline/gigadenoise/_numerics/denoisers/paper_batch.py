@@ -10,10 +10,11 @@ import numpy as np
 
 from gigadenoise._numerics.compiling import step
 from gigadenoise._numerics.denoisers.paper_transpose import transpose
-from gigadenoise._numerics.simd import LANES, fma, load, splat, store
+from gigadenoise._numerics.simd import LANES, fma, load, maximum, minimum, splat, store
 
 # Pixels are divided by this in a batch, so that sums of the largest floats stay finite.
 _HEADROOM = 2.0**14
+_LARGEST = np.finfo(np.float32).max
 _IN_A_ROW = np.arange(LANES) * LANES
 
 
@@ -77,4 +78,5 @@ def finish(batch: Batch, count: int, result: np.ndarray) -> None:
             weights = load(batch.weights, y * padded + x) * _HEADROOM
             for lane in range(count):
                 at = batch.corners[lane] + y * result.shape[1] + x
-                store(result, at, fma(load(batch.square, lane * LANES), weights, load(result, at)))
+                summed = fma(load(batch.square, lane * LANES), weights, load(result, at))
+                store(result, at, minimum(maximum(summed, -_LARGEST), _LARGEST))
