@@ -7,7 +7,7 @@ from sklearn.linear_model import orthogonal_mp_gram
 PATCH = 8
 ATOMS_PER_AXIS = 16
 ROUNDS = 10
-TRAINING_PATCHES = 4000
+TRAINING_PATCHES = 10_000
 NOISE_GAIN = 1.15  # Coding stops at a residual of this many sigmas a pixel.
 FIDELITY = 30  # The noisy image's weight in the result, times sigma, for pixels of 0 to 255.
 
