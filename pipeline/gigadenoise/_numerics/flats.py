@@ -23,6 +23,11 @@ def find_flats(pixels: np.ndarray, side: int = SIDE) -> np.ndarray | None:
     return grow(corners, side) if corners.any() else None
 
 
+def is_constant(pixels: np.ndarray) -> bool:
+    first = pixels.flat[0]
+    return bool((pixels[..., -1, :] == first).all() and (pixels == first).all())
+
+
 def grow(mask: np.ndarray, side: int) -> np.ndarray:
     """Make each set pixel the top left corner of a set square, in a mask `side - 1` larger."""
     clear = np.pad(~mask, [(0, 0)] * (mask.ndim - 2) + [(side - 1,) * 2] * 2, constant_values=True)

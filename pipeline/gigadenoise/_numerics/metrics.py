@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
+from gigadenoise._numerics.flats import grow
 from gigadenoise._numerics.holes import find_holes
 
 SSIM_HALO = 3
@@ -87,7 +88,7 @@ def default_data_range(dtype: DTypeLike, sums: ErrorSums) -> float:
     dtype = np.dtype(dtype)
     low, high = sums.reference_min, sums.reference_max
     if dtype.kind in "iu":
-        limits = np.iinfo(dtype)
+        limits = np.iinfo(dtype.name)
         return float(limits.max if low >= 0 else limits.max - limits.min)
     if low >= -1 and high <= 1:
         return 1.0 if low >= 0 else 2.0
@@ -107,19 +108,27 @@ def ssim_sums(
     Give a tile with `SSIM_HALO` pixels around it, clipped to the image: each window of the image
     is then counted by exactly one tile.
     """
+    from gigadenoise._numerics.similarity import ssim_map
+
     sums = SsimSums()
     if min(image.shape[-2:]) < _SSIM_SIDE:
         return sums
     for ours, theirs in _pieces(image, reference, overlap=2 * SSIM_HALO):
         holes = _holes_of_either(ours, theirs, nodata, reference_nodata)
-        pair = np.stack([ours, theirs], dtype=np.float64)
-        if holes is None:
-            values = _ssim_map(pair, data_range)
-        elif holes.all():
-            continue
-        else:
+        pair = np.array([ours, theirs], np.float64, order="C")
+        if holes is not None:
+            if holes.all():
+                continue
             pair[:, holes] = pair[1].flat[np.argmin(holes)]
-            values = _ssim_map(pair, data_range)[_window_means(holes.astype(np.float32)) == 0]
+        # Variances are taken about a nearby value, so that a large offset cannot swamp them.
+        centre = pair[1].mean()
+        pair -= centre
+        pair *= 1 / data_range
+        values = np.empty(np.subtract(ours.shape, 2 * SSIM_HALO))
+        ssim_map(pair[0], pair[1], centre / data_range, values)
+        if holes is not None:
+            inner = slice(2 * SSIM_HALO, -2 * SSIM_HALO)
+            values = values[~grow(holes, _SSIM_SIDE)[inner, inner]]
         sums += SsimSums(values.size, float(values.sum()))
     return sums
 
@@ -127,29 +136,6 @@ def ssim_sums(
 def ssim_from(sums: SsimSums) -> float:
     """The mean SSIM, or NaN where the image has no whole window."""
     return sums.total / sums.count if sums.count else math.nan
-
-
-def _ssim_map(pair: np.ndarray, data_range: float) -> np.ndarray:
-    # Variances are taken about a nearby value, so that a large offset cannot swamp them.
-    centre = pair[1].mean()
-    x, y = (pair - centre) / data_range
-    mean_x, mean_y = _window_means(x), _window_means(y)
-    unbiased = _SSIM_SIDE**2 / (_SSIM_SIDE**2 - 1)
-    variances = unbiased * (_window_means(x * x + y * y) - mean_x**2 - mean_y**2)
-    covariance = unbiased * (_window_means(x * y) - mean_x * mean_y)
-    mean_x += centre / data_range
-    mean_y += centre / data_range
-    luminance = (2 * mean_x * mean_y + 0.01**2) / (mean_x**2 + mean_y**2 + 0.01**2)
-    return luminance * (2 * covariance + 0.03**2) / (variances + 0.03**2)
-
-
-def _window_means(plane: np.ndarray) -> np.ndarray:
-    return _sums_of_seven(_sums_of_seven(plane).T).T / _SSIM_SIDE**2
-
-
-def _sums_of_seven(rows: np.ndarray) -> np.ndarray:
-    twos = rows[:-1] + rows[1:]
-    return twos[:-5] + twos[2:-3] + twos[4:-1] + rows[6:]
 
 
 def _holes_of_either(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gigadenoise._numerics import filling, flats
-from gigadenoise._numerics.casting import cast
+from gigadenoise._numerics.casting import cast, cast_into
 from gigadenoise._numerics.denoisers.presets import reach
 from gigadenoise._numerics.denoisers.sheet import Box, Sheet
 from gigadenoise._numerics.holes import avoid_nodata, find_holes
@@ -85,8 +85,11 @@ class _Plan:
             for channel, noise in enumerate(model._channels)
             if channel != alpha and noise.sigma * settings.strength > 1e-300
         }
-        if settings.preset == "paper":  # It projects raw pixels, and takes no account of noise.
-            noises = {channel: ChannelNoise(noise.sigma) for channel, noise in noises.items()}
+        if settings.preset == "paper":
+            # It projects raw pixels and ignores the noise. Scaling by a power of two is exact.
+            noises = {
+                c: ChannelNoise(2.0 ** (math.frexp(n.sigma)[1] - 1)) for c, n in noises.items()
+            }
             return cls(noises, 1, Remover(settings, ()))
         components = model._components
         if settings.separate_channels or len(components) != len(noises):
@@ -134,15 +137,19 @@ def _split(start: int, stop: int) -> Iterator[tuple[int, int]]:
 def _denoise_block(window: _Window, block: Box, plan: _Plan, result: np.ndarray) -> None:
     source = window.around(block, 0).pixels
     kept = {c: _kept_pixels(window, block, c, noise) for c, noise in plan.noises.items()}
-    if not all(mask is not None and mask.all() for mask in kept.values()):
-        cleaned = plan.remover.denoise(_stabilised(window, block, plan), block, window.image_shape)
-        for (channel, noise), clean in zip(plan.noises.items(), cleaned, strict=True):
-            restore(clean, noise, plan.strength)
-            result[channel] = cast(clean, result.dtype)
-            avoid_nodata(result[channel], source[channel], window.nodata)
-    for channel, mask in kept.items():
-        if mask is not None:
-            np.copyto(result[channel], cast(source[channel], result.dtype), where=mask)
+    if all(mask is not None and mask.all() for mask in kept.values()):
+        for channel in kept:
+            result[channel] = cast(source[channel], result.dtype)
+        return
+    noisy = _stabilised(window, block, plan)
+    cleaned, too_large = plan.remover.denoise(noisy, block, window.image_shape)
+    for index, (channel, noise) in enumerate(plan.noises.items()):
+        restore(cleaned[index], noise, plan.strength)
+        cast_into(cleaned[index], result[channel])
+        avoid_nodata(result[channel], source[channel], window.nodata)
+        for mask in (kept[channel], None if too_large is None else too_large[index]):
+            if mask is not None:
+                np.copyto(result[channel], cast(source[channel], result.dtype), where=mask)
 
 
 def _kept_pixels(
@@ -156,6 +163,8 @@ def _kept_pixels(
     holes = find_holes(near.view(block)[0], window.nodata)
     if holes is not None and holes.all():
         return holes
+    if flats.is_constant(near.pixels):
+        return np.ones(block.shape, bool)
     constant = flats.find_flats(
         near.covering(block.grown(margin), window.image_shape).pixels[0], side
     )
@@ -168,14 +177,15 @@ def _kept_pixels(
 def _stabilised(window: _Window, block: Box, plan: _Plan) -> Sheet:
     """The block and its margin in units of the noise, with any holes filled."""
     near = window.around(block, plan.remover.reach)
+    wider = window.around(near.box, filling.REACH)
     planes = np.empty((len(plan.noises), *near.box.shape), plan.precision(near.pixels.dtype))
     for plane, (channel, noise) in zip(planes, plan.noises.items(), strict=True):
-        if find_holes(near.pixels[channel], window.nodata) is None:
+        holes = find_holes(wider.pixels[channel], window.nodata)
+        if holes is None:
             stabilise(near.pixels[channel], noise, plan.strength, plane)
             continue
-        wider = window.around(near.box, filling.REACH)
         filled = np.empty((1, *wider.box.shape), planes.dtype)
         stabilise(wider.pixels[channel], noise, plan.strength, filled[0])
-        filling.fill(filled[0], find_holes(wider.pixels[channel], window.nodata))
+        filling.fill(filled[0], holes)
         plane[...] = wider._replace(pixels=filled).view(near.box)[0]
     return near._replace(pixels=planes)

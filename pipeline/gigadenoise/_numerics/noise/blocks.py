@@ -73,9 +73,13 @@ def squares(plane: np.ndarray, pitch: int) -> np.ndarray:
 
 
 def _fold(plane: np.ndarray, holes: np.ndarray | None) -> np.ndarray:
-    """The valid pixels, taken across the plane's short side, in rows of eight."""
+    """The valid pixels in rows of eight, in an order that keeps neighbours together."""
     valid = np.ones(plane.shape, bool) if holes is None else ~holes
-    run = plane[valid] if plane.shape[1] < SIDE or plane.shape[0] >= SIDE else plane.T[valid.T]
+    if plane.shape[1] < SIDE:
+        run = plane[valid]
+    else:
+        bands = [slice(top, top + SIDE) for top in range(0, len(plane), SIDE)]
+        run = np.concatenate([plane[band].T[valid[band].T] for band in bands])
     return run[: len(run) // SIDE * SIDE].reshape(-1, SIDE)
 
 

@@ -1,9 +1,12 @@
 """The parts of a noise model."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 Table = tuple[tuple[float, ...], ...]
+
+KINDS = ("auto", "white", "poisson", "correlated", "poisson-correlated")
 
 LAGS = 6
 """Correlation is modelled between pixels fewer than this many rows and columns apart."""
@@ -52,3 +55,9 @@ class Component:
     """A unit vector over the channels that have noise, each in its own stabilised units."""
     sigma: float
     correlation: Table | None = None
+
+
+def kind_of(channels: Sequence[ChannelNoise], components: Sequence[Component]) -> str:
+    poisson = any(channel.gain for channel in channels)
+    correlated = bool(components) or any(channel.correlation for channel in channels)
+    return KINDS[1 + poisson + 2 * correlated]

@@ -17,7 +17,7 @@ _POISSON_PRICE = 5.0
 _CLIPPING_PRICE = 0.5
 
 # Distances from the darkest point down to zero variance, in spans of the points' intensities.
-_DARK_DISTANCES = np.geomspace(1e-5, 30, 500)[:, None]
+_DARK_DISTANCES = np.geomspace(1e-5, 30, 320)[:, None]
 
 
 def fit_curve(blocks: Blocks, points: Points, poisson: bool | None) -> ChannelNoise:
@@ -41,7 +41,8 @@ def fit_curve(blocks: Blocks, points: Points, poisson: bool | None) -> ChannelNo
         fits = []
         if poisson is not True or np.ptp(levels) == 0:
             fits.append(_constant(true_sigmas, widened))
-        if poisson is not False and np.ptp(levels) > 0:
+        explained = fits and fits[0][0] <= _POISSON_PRICE
+        if poisson is not False and np.ptp(levels) > 0 and not explained:
             fits.append(_rising(levels, true_sigmas, widened, typical))
         for misfit, noise in fits:
             price = _POISSON_PRICE * bool(noise.gain) + _CLIPPING_PRICE * (limit is not None)

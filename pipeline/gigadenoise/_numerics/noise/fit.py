@@ -51,8 +51,9 @@ def _fit_components(
     windows: Sequence[np.ndarray], channels: list[ChannelNoise], kind: str, nodata: float | None
 ) -> tuple[Component, ...]:
     """The independent parts of noise that the channels share; none if they share none."""
-    noisy = [index for index, channel in enumerate(channels) if channel.sigma]
-    if len(noisy) < 2:
+    noisy = {index: channel.sigma for index, channel in enumerate(channels) if channel.sigma}
+    directions = shared_directions(windows, noisy, nodata)
+    if directions is None:
         return ()
     stabilised = [np.empty((len(noisy), *window.shape[1:])) for window in windows]
     for window, planes in zip(windows, stabilised, strict=True):
@@ -61,9 +62,8 @@ def _fit_components(
             holes = find_holes(window[index], nodata)
             if holes is not None:
                 plane[holes] = np.nan
-    directions = shared_directions(stabilised)
     components = []
-    for direction in () if directions is None else directions.round(7):
+    for direction in directions.round(7):
         blocks = cut_blocks([np.einsum("c,chw->hw", direction, w) for w in stabilised], None)
         noise = _fit_channel(blocks, poisson=False, correlated=_CORRELATED[kind])
         sigma = max(noise.sigma, _WEAKEST_COMPONENT)
@@ -80,8 +80,10 @@ def _fit_channel(
     points = white_points(blocks)
     noise = fit_curve(blocks, points, poisson)
     measurable = noise.sigma and not blocks.folded and len(blocks.levels) >= _FEWEST_FOR_SPECTRUM
-    if measurable and (correlated or (correlated is None and not points.drawn)):
-        spectrum = _spectrum(blocks, points, noise)
+    if measurable and (correlated or (correlated is None and points.may_be_correlated)):
+        # The points doubt a sloping spectrum. If that is the noise's own, the best deserve trust.
+        trusted = replace(points, errors=points.errors / max(10 * points.errors.min(), 1))
+        spectrum = _spectrum(blocks, points, fit_curve(blocks, trusted, poisson))
         if correlated or spectrum.is_correlated:
             coloured = _fit_correlated(blocks, spectrum, poisson)
             if correlated or coloured.photons >= _FEWEST_BLURRED_PHOTONS:

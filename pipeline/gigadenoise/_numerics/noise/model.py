@@ -9,9 +9,9 @@ from typing import Any
 
 from gigadenoise._errors import InputError
 from gigadenoise._numerics.noise import record
-from gigadenoise._numerics.noise.channel import ChannelNoise, Component
+from gigadenoise._numerics.noise.channel import KINDS, ChannelNoise, Component, kind_of
 
-KINDS = ("auto", "white", "poisson", "correlated", "poisson-correlated")
+__all__ = ["KINDS", "NoiseModel"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,11 +33,7 @@ class NoiseModel:
     @property
     def kind(self) -> str:
         """The simplest that covers every channel: white, poisson, correlated or both."""
-        poisson = any(channel.gain for channel in self._channels)
-        correlated = bool(self._components) or any(
-            channel.correlation for channel in self._channels
-        )
-        return KINDS[1 + poisson + 2 * correlated]
+        return kind_of(self._channels, self._components)
 
     @classmethod
     def white(cls, sigma: float | Iterable[float], channels: int | None = None) -> "NoiseModel":
@@ -57,14 +53,14 @@ class NoiseModel:
 
     def to_dict(self) -> dict[str, Any]:
         """The model as plain data for JSON, which `from_dict` reads back."""
-        return record.encode(self.kind, self._channels, self._components)
+        return record.encode(self._channels, self._components)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "NoiseModel":
         return cls(*record.decode(data, "The noise model"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as a JSON file."""
+        """Write the model as a JSON file. It may replace an earlier model, but no other file."""
         record.write(self.to_dict(), path)
 
     @classmethod

@@ -29,8 +29,8 @@ class Points:
     """In the blocks' unit, squared."""
     errors: np.ndarray
     """Of each variance, relative: chance, and doubt about the texture under it."""
-    drawn: bool = False
-    """Whether the image is mostly sharp strokes with calm gaps, as print and line art are."""
+    may_be_correlated: bool = True
+    """False where the points already rule that out."""
 
 
 def white_points(blocks: Blocks) -> Points:
@@ -50,24 +50,23 @@ def white_points(blocks: Blocks) -> Points:
     chance = 2 / (high_band.sum() * np.array([len(group) for group in groups]))
     with np.errstate(divide="ignore", invalid="ignore"):
         doubt = 0.3 * excess / high_mean + 0.02 * np.maximum(low_mean / high_mean - 1, 0) ** 0.5
-    points = Points(levels, variances, np.sqrt(chance + doubt**2))
+    sloping = bool(np.average(excess > 0.05 * high_mean, weights=1 / chance) > 0.4)
+    points = Points(levels, variances, np.sqrt(chance + doubt**2), may_be_correlated=sloping)
     return _noisy_only(_bounded_by_gaps(points, blocks, bins, textured=low > 1.5 * high))
 
 
 def _bounded_by_gaps(points: Points, blocks: Blocks, bins: Bins, textured: np.ndarray) -> Points:
     """In dense print no block is flat and strokes fill every frequency, but the gaps are calm."""
-    table = np.stack([points.levels, points.variances, points.errors], axis=1)
-    sizes = np.array([stop - start for start, stop in bins])
-    busy = np.add.reduceat(textured, [start for start, _ in bins], dtype=int) > sizes / 2
-    bounded = np.zeros(len(bins), bool)
-    for index in np.flatnonzero(busy):
-        level, variance = _calmest_gaps(blocks, *bins[index])
-        if points.variances[index] > 3 * variance:
-            table[index], bounded[index] = (level, variance / 1.4, 0.3), True
-    if sizes[bounded].sum() <= sizes.sum() / 2:
-        return Points(*table.T)
-    # All gaps lie on one background, so they give one point.
-    return Points(*np.median(table[bounded], axis=0)[:, None], drawn=True)
+    if textured.mean() < 0.5:
+        return points
+    gaps = np.array([_calmest_gaps(blocks, start, stop) for start, stop in bins])
+    bounded = points.variances > 3 * gaps[:, 1]
+    if np.diff(bins)[bounded].sum() <= len(textured) / 2:
+        return points
+    # All gaps lie on one background, so they give one point. Strokes take their share of the
+    # patches, which makes the bound a little high.
+    level, variance = np.median(gaps[bounded], axis=0)[:, None]
+    return Points(level, variance / 1.4, np.array([0.3]), may_be_correlated=False)
 
 
 def _calmest_gaps(blocks: Blocks, start: int, stop: int) -> tuple[float, float]:
@@ -98,7 +97,12 @@ def _noisy_only(points: Points) -> Points:
     """The points that have a logarithm, in order of level."""
     order = np.argsort(points.levels)
     order = order[points.variances[order] > 0]
-    return Points(points.levels[order], points.variances[order], points.errors[order], points.drawn)
+    return Points(
+        points.levels[order],
+        points.variances[order],
+        points.errors[order],
+        points.may_be_correlated,
+    )
 
 
 def _without_patterns(blocks: Blocks, low: np.ndarray) -> np.ndarray:
@@ -131,8 +135,9 @@ def _flat_groups(bins: Bins, texture: np.ndarray, noise: np.ndarray) -> list[np.
 
 
 def _means(groups: list[np.ndarray], *values: np.ndarray) -> np.ndarray:
-    table = np.stack(values, axis=1, dtype=np.float64)
-    return np.array([table[group].mean(axis=0) for group in groups]).T
+    sizes = np.array([len(group) for group in groups])
+    members, starts = np.concatenate(groups), np.cumsum(sizes) - sizes
+    return np.array([np.add.reduceat(v[members], starts, dtype=np.float64) for v in values]) / sizes
 
 
 def _texture_leak(bins: Bins, low: np.ndarray, middle: np.ndarray, high: np.ndarray) -> float:

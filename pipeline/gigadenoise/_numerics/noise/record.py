@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gigadenoise._errors import InputError
-from gigadenoise._numerics.noise.channel import LAGS, ChannelNoise, Component, Table
+from gigadenoise._numerics.noise.channel import LAGS, ChannelNoise, Component, Table, kind_of
 
 FORMAT = 1
 
@@ -21,10 +21,9 @@ class _Fault(Exception):
     """What is wrong with a record, as the end of a sentence."""
 
 
-def encode(
-    kind: str, channels: Sequence[ChannelNoise], components: Sequence[Component]
-) -> dict[str, Any]:
-    data = {"format": FORMAT, "kind": kind, "channels": [_encode(each) for each in channels]}
+def encode(channels: Sequence[ChannelNoise], components: Sequence[Component]) -> dict[str, Any]:
+    data: dict[str, Any] = {"format": FORMAT, "kind": kind_of(channels, components)}
+    data["channels"] = [_encode(each) for each in channels]
     if components:
         data["components"] = [
             {"direction": list(each.direction)}
@@ -45,22 +44,28 @@ def _encode(channel: ChannelNoise) -> dict[str, Any]:
 
 
 def decode(data: object, subject: str) -> tuple[tuple[ChannelNoise, ...], tuple[Component, ...]]:
-    """Channels and components. `kind` is there for people to read: it follows from those."""
     try:
         if not isinstance(data, Mapping) or "channels" not in data:
             raise _Fault('has no "channels"; give a file that NoiseModel.save wrote')
-        _require_known(data, ("format", "kind", "channels", "components"), "")
         if data.get("format") != FORMAT:
             raise _Fault(
                 f'has "format": {data.get("format")!r}, and this version reads format {FORMAT}; '
                 f"fit the model again, or update gigadenoise"
             )
+        _require_known(data, ("format", "kind", "channels", "components"), "")
         channels = data["channels"]
         if not isinstance(channels, list | tuple) or not channels:
             raise _Fault('needs a list as "channels", with an entry for each channel')
         noises = tuple(_decode(each, f" in channel {n}") for n, each in enumerate(channels))
         noisy = sum(noise.sigma > 0 for noise in noises)
-        return noises, _components(data["components"], noisy) if data.get("components") else ()
+        components = _components(data["components"], noisy) if data.get("components") else ()
+        kind = kind_of(noises, components)
+        if data.get("kind", kind) != kind:
+            raise _Fault(
+                f'has "kind": {data["kind"]!r}, but its entries describe {kind} noise; '
+                f'change the entries, or remove "kind"'
+            )
+        return noises, components
     except _Fault as fault:
         raise InputError(f"{subject} {fault}.") from None
 
@@ -142,10 +147,21 @@ def _is_short_list(value: object) -> bool:
 
 
 def write(data: Mapping[str, Any], path: str | os.PathLike[str]) -> None:
+    file = Path(path).expanduser()
     try:
-        Path(path).expanduser().write_text(json.dumps(data, indent=2) + "\n", encoding="utf-8")
+        if file.is_file() and file.stat().st_size and not _is_model(file):
+            raise InputError(f"{path} exists and is not a noise model; choose another name.")
+        file.write_text(json.dumps(data, indent=2) + "\n", encoding="utf-8")
     except OSError as error:
         raise InputError(f"Cannot write the noise model to {path}: {error.strerror}.") from error
+
+
+def _is_model(file: Path) -> bool:
+    try:
+        data = read(file)
+    except InputError:
+        return False
+    return isinstance(data, dict) and {"format", "channels"} <= data.keys()
 
 
 def read(path: str | os.PathLike[str]) -> object:

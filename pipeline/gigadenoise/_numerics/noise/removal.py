@@ -14,8 +14,11 @@ from gigadenoise._numerics.settings import Settings
 _PERIOD = 2.0**17
 """Up to half of this many sigmas, float32 resolves a hundredth of the noise."""
 
-_LARGEST = 2.0**55
-"""Beyond this many sigmas no float resolves the noise, and soon a square overflows float32."""
+_LARGEST = 2.0**50
+"""Beyond this many sigmas not even float64 resolves the noise."""
+
+_LARGEST_UNCENTRED = 2.0**24
+"""The same for the paper preset, which takes no offset off its float32 pixels."""
 
 
 @dataclass(frozen=True)
@@ -33,14 +36,21 @@ class Remover:
     def _filter_radius(self) -> int:
         return whitening.RADIUS * any(self.correlations)
 
-    def denoise(self, noisy: Sheet, box: Box, image_shape: tuple[int, int]) -> np.ndarray:
-        """The box's pixels, in the sheet's type, from a sheet with the image within `reach`."""
-        planes = noisy.pixels
+    def denoise(
+        self, noisy: Sheet, box: Box, image_shape: tuple[int, int]
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Denoise a box, from a sheet with the image within `reach` of it.
+
+        Returns its pixels in the sheet's type, and a mask of any that are too large to denoise.
+        """
+        planes, denoise, too_large = noisy.pixels, self._denoise, None
         if max(-planes.min(), planes.max()) >= _PERIOD / 4:
-            noisy = noisy._replace(pixels=np.clip(planes, -_LARGEST, _LARGEST))
-            if self.settings.preset != "paper":  # Its result would change with an offset.
-                return self._denoise_wrapped(noisy, box, image_shape)
-        return np.ascontiguousarray(self._denoise(noisy, box, image_shape), planes.dtype)
+            paper = self.settings.preset == "paper"
+            limit = _LARGEST_UNCENTRED if paper else _LARGEST
+            too_large = np.abs(noisy.view(box)) > limit
+            noisy = noisy._replace(pixels=np.clip(planes, -limit, limit))
+            denoise = self._denoise if paper else self._denoise_wrapped
+        return np.ascontiguousarray(denoise(noisy, box, image_shape), planes.dtype), too_large
 
     def _denoise_wrapped(self, noisy: Sheet, box: Box, image_shape: tuple[int, int]) -> np.ndarray:
         """Take whole periods off large values, which keeps their noise within float32's digits.

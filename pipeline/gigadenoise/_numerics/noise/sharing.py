@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gigadenoise._numerics.holes import find_holes
 from gigadenoise._numerics.noise.blocks import FREQUENCY, SIDE, cosine_transform, squares
 
 _LOW = (FREQUENCY > 0) & (FREQUENCY <= 3)
@@ -15,23 +16,29 @@ _FEWEST_BLOCKS = 40
 _LEAST_CORRELATION = 0.15
 
 
-def shared_directions(windows: Sequence[np.ndarray]) -> np.ndarray | None:
+def shared_directions(
+    windows: Sequence[np.ndarray], sigmas: dict[int, float], nodata: float | None
+) -> np.ndarray | None:
     """Orthonormal rows that mix channels into ones with independent noise, or None if it is so.
 
-    The (c, h, w) windows are stabilised, with NaN for holes.
+    `sigmas` names the channels of the (c, h, w) windows that take part.
     """
-    channels = len(windows[0])
+    channels = len(sigmas)
     windows = [window for window in windows if min(window.shape[1:]) >= SIDE]
     if not windows or not 2 <= channels <= _MOST_CHANNELS:
         return None
-    blocks = np.array(
-        [np.concatenate([squares(w[c], _PITCH) for w in windows]) for c in range(channels)]
-    )
-    spans = np.ptp(blocks, axis=2)
+    pixels = np.array([np.concatenate([squares(w[c], _PITCH) for w in windows]) for c in sigmas])
+    holes = find_holes(pixels, nodata)
+    if holes is not None:
+        pixels = pixels[:, ~holes.any(axis=(0, 2))]
+    with np.errstate(over="ignore"):
+        blocks = np.subtract(pixels, pixels[..., :1], dtype=np.float64)
+        blocks /= np.reshape(list(sigmas.values()), (-1, 1, 1))
+    spans = np.abs(blocks).max(axis=2)
     blocks = blocks[:, ((spans > 0) & (spans < 1e6)).all(axis=0)]
     if blocks.shape[1] < _FEWEST_BLOCKS:
         return None
-    coefficients = cosine_transform(blocks - blocks[..., :1])
+    coefficients = cosine_transform(blocks)
     texture = np.square(coefficients[..., _LOW].sum(axis=0)).sum(axis=1)
     flattest = np.argsort(texture)[: max(len(texture) // 6, _FEWEST_BLOCKS // 2)]
     samples = coefficients[:, flattest][..., _MEASURED].reshape(channels, -1).astype(float)

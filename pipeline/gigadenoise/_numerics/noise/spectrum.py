@@ -50,9 +50,11 @@ class Spectrum:
 
     @property
     def _is_smooth(self) -> bool:
-        """A regular pattern is as uniform as noise, but gathers in a few coefficients."""
-        rings = (self.energies[ring == _RING] for ring in (3, 4, 5))
-        return all(ring.max() < 5 * np.median(ring) for ring in rings)
+        """A regular pattern is as uniform as noise, but peaks at its own frequency."""
+        energies = np.where(_RING > 2, self.energies + 0.1 * self.energies.mean(), np.inf)
+        table = energies.reshape(SIDE, SIDE)
+        least_below = np.minimum.accumulate(np.minimum.accumulate(table, axis=0), axis=1)
+        return bool((table <= 3.5 * least_below).all())
 
 
 def measure_spectrum(energies: np.ndarray) -> Spectrum:
@@ -78,8 +80,8 @@ def measure_spectrum(energies: np.ndarray) -> Spectrum:
     purity = np.clip((texture_growth - growth) / (texture_growth - _NOISE_GROWTH), 0.05, 1)
     noise = flattest * purity[_RING]
     rings = _rings(noise) + 1e-30
-    rises = rings[1:4] / rings[2:5]
-    power_law = bool(rises[0] > 2.7 and rises[1] > max(rises[2], 2) and purity[1] > 0.65)
+    rises = rings[1:5] / rings[2:6]
+    power_law = bool(rises[0] > rises[1] > max(rises[3], 1.75))
     return Spectrum(_level_off(noise), float(purity[3:5].mean()), power_law, (4 * few) ** -0.5)
 
 
