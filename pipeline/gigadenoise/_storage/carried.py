@@ -12,10 +12,14 @@ from typing import Any
 from gigadenoise._storage.image import AXES, Axis, Channel, ImageInfo, Metadata
 from gigadenoise._storage.units import base_size
 
-TIFF_TAG = 65432
+TIFF_TAG = 65251
 """The private TIFF tag that holds {"image": carried(info), ...} as JSON."""
 PNG_KEYWORD = "gigadenoise"
 """The keyword of the PNG iTXt chunk that holds the same."""
+GDAL_METADATA = 42112
+"""The TIFF tag with band names and other items as XML."""
+GDAL_REMARK = "completed by gigadenoise"
+"""A comment in that XML, which GDAL leaves out if it edits the items."""
 
 _RGB_COLOURS = ("FF0000", "00FF00", "0000FF")
 _STAIN_COLOURS = ("00FF00", "FF00FF", "00FFFF", "FF0000", "FFFF00", "0000FF")
@@ -102,12 +106,19 @@ def _restore(info: ImageInfo, stored: dict[str, Any]) -> ImageInfo:
         name=stored.get("name"),
         axes=_restore_axes(described, stored.get("axes", {})),
         channels=_restore_channels(described, stored.get("channels", [])),
-        geotiff_tags=found.geotiff_tags or tags,
+        geotiff_tags=_restore_tags(found.geotiff_tags, tags),
         icc_profile=found.icc_profile or base64.b64decode(stored.get("icc_profile", "")) or None,
         attributes=dict(stored.get("attributes", {})),
         dropped=found.dropped,
     )
     return replace(described, metadata=metadata)
+
+
+def _restore_tags(found: dict[int, Any], stored: dict[int, Any]) -> dict[int, Any]:
+    if GDAL_REMARK in found.get(GDAL_METADATA, ""):
+        found = {code: value for code, value in found.items() if code != GDAL_METADATA}
+        found |= {code: value for code, value in stored.items() if code == GDAL_METADATA}
+    return found or stored
 
 
 def _number(value: Any) -> float | None:

@@ -9,13 +9,12 @@ from typing import IO, Any
 import tifffile
 
 from gigadenoise._errors import InputError
-from gigadenoise._storage.carried import TIFF_TAG
+from gigadenoise._storage.carried import GDAL_METADATA, TIFF_TAG
 from gigadenoise._storage.image import Image, ImageInfo
 from gigadenoise._storage.writers.compression import Codec, choose_codec
 from gigadenoise._storage.writers.facts import pixels_per_metre, placed_by_georeferencing
 from gigadenoise._storage.writers.tiff_tiles import Tiling, encoded_tiles
 
-GDAL_METADATA = 42112
 _GDAL_NODATA = 42113
 _GEO_KEY_DIRECTORY = 34735
 
@@ -42,7 +41,7 @@ def _codec(compression: str | None) -> Codec:
 def placed(info: ImageInfo) -> set[str]:
     """The facts that any of our TIFFs has a tag for."""
     resolution = {"the pixel size"} if _resolution(info, 0) else set()
-    return {"the nodata value", *resolution, *placed_by_georeferencing(info)}
+    return {"the nodata value", "GDAL metadata", *resolution, *placed_by_georeferencing(info)}
 
 
 def write_pyramid(
@@ -111,7 +110,8 @@ def _layout(
 
 def _samples(info: ImageInfo, interleaved: bool) -> dict[str, Any]:
     if not interleaved or info.size("c") == 1:
-        return {"photometric": "minisblack", "extrasamples": ()}
+        # Said in full, or tifffile takes a width of 1 for an axis of samples.
+        return {"photometric": "minisblack", "planarconfig": "contig", "extrasamples": ()}
     extra = range(3 if info.rgb else 1, info.size("c"))
     return {
         "photometric": "rgb" if info.rgb else "minisblack",

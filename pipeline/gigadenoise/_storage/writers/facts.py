@@ -1,5 +1,6 @@
 """What an image's description holds, by the names that a report gives to each part."""
 
+from gigadenoise._storage.carried import GDAL_METADATA
 from gigadenoise._storage.image import Axis, ImageInfo
 from gigadenoise._storage.units import LENGTHS
 
@@ -15,7 +16,8 @@ def facts(info: ImageInfo) -> list[str]:
         "channel names": any(one.name and not _is_plain_name(info, i) for i, one in channels),
         "channel colours": any(one.colour and not _is_plain_colour(info, i) for i, one in channels),
         "display ranges": any(one.window for one in metadata.channels),
-        "georeferencing": bool(metadata.geotiff_tags),
+        "georeferencing": _is_georeferenced(info),
+        "GDAL metadata": GDAL_METADATA in metadata.geotiff_tags,
         "the nodata value": info.nodata is not None,
         "attributes": bool(metadata.attributes),
     }
@@ -46,9 +48,13 @@ def _is_plain_colour(info: ImageInfo, index: int) -> bool:
     return (info.metadata.channels[index].colour or "").upper() == plain
 
 
+def _is_georeferenced(info: ImageInfo) -> bool:
+    return bool(info.metadata.geotiff_tags.keys() - {GDAL_METADATA})
+
+
 def placed_by_georeferencing(info: ImageInfo) -> set[str]:
     """The facts that GeoTIFF tags state in their own way."""
-    if not info.metadata.geotiff_tags:
+    if not _is_georeferenced(info):
         return set()
     directions = {"the direction of y", "the direction of x"}
     return {"georeferencing", "the pixel size", "the origin", *directions}

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from xml.sax.saxutils import escape
 
 from gigadenoise._errors import InputError
-from gigadenoise._storage.carried import printable, to_json
+from gigadenoise._storage.carried import GDAL_METADATA, GDAL_REMARK, printable, to_json
 from gigadenoise._storage.image import Image, ImageInfo
 from gigadenoise._storage.writers import bigtiff
 from gigadenoise._storage.writers.facts import facts
@@ -60,7 +60,7 @@ def _gdal_metadata(info: ImageInfo) -> str | None:
     """The source's own GDAL metadata, with any channel names and attributes that it lacks."""
     root = ElementTree.Element("GDALMetadata")
     with contextlib.suppress(ElementTree.ParseError):
-        root = ElementTree.fromstring(info.metadata.geotiff_tags.get(bigtiff.GDAL_METADATA, ""))
+        root = ElementTree.fromstring(info.metadata.geotiff_tags.get(GDAL_METADATA, ""))
     known = {(item.get("name"), item.get("sample")) for item in root}
     items = [
         ({"name": "DESCRIPTION", "sample": str(index), "role": "description"}, channel.name)
@@ -74,4 +74,5 @@ def _gdal_metadata(info: ImageInfo) -> str | None:
     for attributes, text in new:
         # GDAL escapes an item's text twice.
         ElementTree.SubElement(root, "Item", attributes).text = escape(printable(text))
+    root.append(ElementTree.Comment(GDAL_REMARK))
     return ElementTree.tostring(root, encoding="unicode") if new else None

@@ -21,6 +21,7 @@ _COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # By the number of channels.
 _NOTE_HEADER = PNG_KEYWORD.encode() + b"\0" * 5  # Not compressed, and in no language.
 _CODECS = ("gzip", "none")
 _UP_FILTER = 2
+_FEWEST_ROWS = 256
 _BAND_BYTES = 64 << 20
 _LARGEST_SIDE = 1_000_000  # What libpng agrees to read.
 _LARGEST_NUMBER = 2**31 - 1
@@ -112,7 +113,8 @@ def _filtered_lines(image: Image) -> Iterator[np.ndarray]:
     info = image.info
     line_bytes = info.shape[-1] * info.size("c") * info.dtype.itemsize
     above = np.zeros(line_bytes, np.uint8)
-    for band in image.bands(Plane(), max(1, min(image.block[0], _BAND_BYTES // line_bytes))):
+    rows = min(max(image.block[0], _FEWEST_ROWS), _BAND_BYTES // line_bytes)
+    for band in image.bands(Plane(), max(1, rows)):
         samples = np.ascontiguousarray(np.moveaxis(band, 0, -1), info.dtype.newbyteorder(">"))
         raw = samples.reshape(len(samples), -1).view(np.uint8)
         lines = np.empty((len(raw), 1 + line_bytes), np.uint8)
