@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gigadenoise._numerics.casting import computable
 from gigadenoise._numerics.flats import find_flats
@@ -14,6 +13,10 @@ SIDE = 8
 
 BASIS = np.cos(np.pi * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5) / SIDE)
 BASIS /= np.linalg.norm(BASIS, axis=1, keepdims=True)
+
+_TRANSFORM = np.ascontiguousarray(np.kron(BASIS, BASIS).T, np.float32)
+_BATCH = 48
+"""Blocks in one matrix product: too few for BLAS to start threads of its own."""
 
 ROW, COLUMN = np.divmod(np.arange(SIDE**2), SIDE)
 FREQUENCY = np.hypot(ROW, COLUMN)
@@ -69,7 +72,17 @@ def _cut(plane: np.ndarray, holes: np.ndarray | None, pitch: int) -> tuple[np.nd
 
 
 def squares(plane: np.ndarray, pitch: int) -> np.ndarray:
-    return sliding_window_view(plane, (SIDE, SIDE))[::pitch, ::pitch].reshape(-1, SIDE**2)
+    """(n, 64) pixels, from a block every `pitch` rows and columns."""
+    plane = np.ascontiguousarray(plane)
+    down, across = plane.strides
+    # Taking a block's row as one item makes the copy several times faster.
+    rows: np.ndarray = np.ndarray(
+        shape=(*((size - SIDE) // pitch + 1 for size in plane.shape), SIDE),
+        dtype=f"V{SIDE * across}",
+        buffer=plane,
+        strides=(pitch * down, pitch * across, down),
+    )
+    return rows.copy().view(plane.dtype).reshape(-1, SIDE**2)
 
 
 def _fold(plane: np.ndarray, holes: np.ndarray | None) -> np.ndarray:
@@ -85,19 +98,29 @@ def _fold(plane: np.ndarray, holes: np.ndarray | None) -> np.ndarray:
 
 def cosine_transform(blocks: np.ndarray) -> np.ndarray:
     """Float32 coefficients from pixels, both with a block's 64 on the last axis."""
-    basis = BASIS.astype(np.float32)
-    pixels = blocks.astype(np.float32, copy=False).reshape(-1, SIDE, SIDE)
-    return (basis @ pixels @ np.ascontiguousarray(basis.T)).reshape(blocks.shape)
+    pixels = blocks.astype(np.float32, copy=False).reshape(-1, SIDE**2)
+    coefficients = np.empty_like(pixels)
+    batched = len(pixels) // _BATCH * _BATCH
+    for part, shape in (
+        (slice(batched), (-1, _BATCH, SIDE**2)),
+        (slice(batched, None), (-1, SIDE**2)),
+    ):
+        np.matmul(pixels[part].reshape(shape), _TRANSFORM, out=coefficients[part].reshape(shape))
+    return coefficients.reshape(blocks.shape)
+
+
+def _middle(values: np.ndarray) -> float:
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
 def _measure(pixels: np.ndarray, folded: bool) -> Blocks:
     exact = np.float32 if pixels.itemsize <= 2 else np.float64
     levels = np.einsum("nk->n", pixels, dtype=np.float64, casting="unsafe") / SIDE**2
-    order = np.argsort(levels, kind="stable")
-    pixels, levels = pixels[order], levels[order]
+    order = np.argsort(levels)
+    pixels, levels = pixels.take(order, axis=0), levels[order]
     deviations = pixels - levels.astype(exact)[:, None]
     # Working in units of a typical deviation keeps squares within float32, at any scale.
-    unit = float(np.median(np.abs(deviations[:, 0])) or np.abs(deviations).max() or 1)
+    unit = float(_middle(np.abs(deviations[:, 0])) or np.abs(deviations).max() or 1)
     deviations /= unit
     energies = cosine_transform(np.clip(deviations, -1e12, 1e12, out=deviations))
     np.square(energies, out=energies)

@@ -1,5 +1,6 @@
 """The line of variance against intensity, constant or rising, that explains measured points."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -31,9 +32,9 @@ def fit_curve(blocks: Blocks, points: Points, poisson: bool | None) -> ChannelNo
     errors = np.hypot(points.errors, _MODEL_ERROR)
     typical = float(blocks.levels.mean())
 
-    candidates = []
+    best_cost, best = math.inf, ChannelNoise(0.0)
     # A pile at black may be clipping, or pixels that caught no photon: the fit tells them apart.
-    for limit in dict.fromkeys([None, black]):
+    for limit in dict.fromkeys([black, None]):
         levels, true_sigmas = _unclipped(points.levels, sigmas, limit, white)
         measured = tuple(zip(levels.tolist(), true_sigmas.tolist(), strict=True))
         # The further a point was moved, the more it leans on the noise being Gaussian.
@@ -41,14 +42,15 @@ def fit_curve(blocks: Blocks, points: Points, poisson: bool | None) -> ChannelNo
         fits = []
         if poisson is not True or np.ptp(levels) == 0:
             fits.append(_constant(true_sigmas, widened))
-        explained = fits and fits[0][0] <= _POISSON_PRICE
+        explained = poisson is None and min(best_cost, fits[0][0]) <= _POISSON_PRICE
         if poisson is not False and np.ptp(levels) > 0 and not explained:
             fits.append(_rising(levels, true_sigmas, widened, typical))
         for misfit, noise in fits:
             price = _POISSON_PRICE * bool(noise.gain) + _CLIPPING_PRICE * (limit is not None)
-            noise = replace(noise, black=limit, white=white, points=measured)
-            candidates.append((misfit + price, noise))
-    return min(candidates, key=lambda candidate: candidate[0])[1]
+            if misfit + price < best_cost:
+                best_cost = misfit + price
+                best = replace(noise, black=limit, white=white, points=measured)
+    return best
 
 
 def observed_variances(noise: ChannelNoise, points: Points, blocks: Blocks) -> np.ndarray:
@@ -88,8 +90,8 @@ def _rising(
 
 def _robust_centres(values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's centre and misfit. Values far above count for little: texture only ever adds."""
-    weights = np.broadcast_to(errors**-2, values.shape)
-    for _ in range(5):
+    weights = np.ones_like(values) / errors**2
+    for _ in range(4):
         centres = (weights * values).sum(axis=1) / weights.sum(axis=1)
         residuals = (values - centres[:, None]) / errors
         tolerances = np.where(residuals > 0, 4.0, 16.0)

@@ -57,7 +57,11 @@ def white_points(blocks: Blocks) -> Points:
 
 def _bounded_by_gaps(points: Points, blocks: Blocks, bins: Bins, textured: np.ndarray) -> Points:
     """In dense print no block is flat and strokes fill every frequency, but the gaps are calm."""
-    if textured.mean() < 0.5:
+    middle = next(index for index, (_, stop) in enumerate(bins) if 2 * stop > len(textured))
+    if (
+        textured.mean() < 0.5
+        or points.variances[middle] < 2 * _calmest_gaps(blocks, *bins[middle])[1]
+    ):
         return points
     gaps = np.array([_calmest_gaps(blocks, start, stop) for start, stop in bins])
     bounded = points.variances > 3 * gaps[:, 1]
@@ -107,7 +111,7 @@ def _noisy_only(points: Points) -> Points:
 
 def _without_patterns(blocks: Blocks, low: np.ndarray) -> np.ndarray:
     """The high band, less the coefficients in which a fine regular pattern stands out."""
-    flat = blocks.energies[low <= np.median(low)]
+    flat = blocks.energies[np.argsort(low)[: len(low) // 8 + 1]]
     energies = flat.mean(axis=0)
     return _HIGH & (energies <= np.median(energies[_HIGH]) * (2 + 8 / len(flat) ** 0.5))
 

@@ -41,11 +41,13 @@ class Spectrum:
     @property
     def is_correlated(self) -> bool:
         """Whether this is surely noise, far from white, and short in range as noise is."""
-        rings = _RING_MEANS @ self.energies
+        rings = _rings(self.energies) + 1e-30
         coloured = rings[3:5].mean() > (1.2 + 4 * self.chance) * rings[6]
         excess = rings - rings[6]
         short = excess[3] < 5.5 * excess[4]
-        pure = self.purity > 0.65 + self.chance
+        # Blurred noise falls ever faster, as a sharp photograph does not: it needs less proof.
+        accelerating = rings[5] / rings[6] > max(2.4, rings[3] / rings[4])
+        pure = self.purity > (0.5 if accelerating else 0.65) + self.chance
         return bool(coloured and short and pure and not self.power_law and self._is_smooth)
 
     @property
