@@ -68,15 +68,15 @@ def adapt(
     names, attributes = (value.dims, value.attrs) if is_data_array(value) else ((), {})
     if axes is not None and channel_axis is not None:
         raise InputError("Give axes or channel_axis, not both.")
+    letters = () if axes is None else axis_rules.parse(axes)
     if axes is None:
-        letters, dims = (), _dims(array.shape, names, channel_axis)
+        dims = _dims(array.shape, names, channel_axis)
     else:
-        letters = axis_rules.parse(axes)
         given = tuple("c" if letter == "s" else letter for letter in letters)
         dims = axis_rules.apply_given(_NAME, given, ("?",) * array.ndim, array.shape)
     image = ArrayImage(array, dims, name=_NAME)
     channels, dtype = image.info.size("c"), image.info.dtype
-    alpha = attributes.get(ALPHA_ATTRIBUTE)
+    alpha: Any = attributes.get(ALPHA_ATTRIBUTE)
     # As for a file that does not say: four bytes to a pixel are RGB and alpha.
     is_rgba = not letters and dims[-1] == "c" and channels == 4 and dtype == np.uint8
     if is_rgba or ("s" in letters and channels in (2, 4)):

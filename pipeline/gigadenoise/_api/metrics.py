@@ -6,7 +6,7 @@ from typing import Any
 
 from gigadenoise._api.adapters import adapt, bare, is_data_array, is_path
 from gigadenoise._api.options import checked_data_range, locate
-from gigadenoise._api.planning import open_input, open_reference, require_same_shape
+from gigadenoise._api.planning import mark_nodata, open_input, open_reference, require_same_shape
 from gigadenoise._errors import InputError
 from gigadenoise._jobs.comparing import Comparison, compare_images
 from gigadenoise._jobs.control import Control
@@ -74,30 +74,34 @@ def compare(
     data_range = checked_data_range(data_range)
     if is_path(first):
         location = locate(first, "source", storage_options)
-        ours = open_input(location, image=image, axes=axes, nodata=nodata)
+        ours = open_input(location, image=image, axes=axes)
     else:
-        ours = _from_array(first, reference, channel_axis, nodata)
+        ours = _from_array(first, reference, channel_axis)
     if is_path(reference):
         location = locate(reference, "reference", storage_options)
-        theirs = open_reference(location, ours, image=image, axes=axes, nodata=nodata)
+        theirs = open_reference(location, ours, image=image, axes=axes)
     else:
-        theirs = _from_array(reference, ours if is_path(first) else first, channel_axis, nodata)
+        theirs = _from_array(reference, ours if is_path(first) else first, channel_axis)
     require_same_shape(ours, theirs)
+    for one in (ours, theirs):
+        mark_nodata(one, nodata)
     control = control or Control()
+    for note in ours.notes:
+        control.warn(note)
     return compare_images(ours, theirs, data_range=data_range, ssim=with_ssim, control=control)
 
 
-def _from_array(value: Any, other: Any, channel_axis: Any, nodata: float | None) -> Image:
+def _from_array(value: Any, other: Any, channel_axis: Any) -> Image:
     """An array whose axes have no names takes those of the other image, if their shapes agree."""
     if not is_data_array(value):
         value = bare(value)
         if channel_axis is None and isinstance(other, Image) and value.shape == other.info.shape:
-            return adapt(value, axes=other.info.dims, nodata=nodata).image
+            return adapt(value, axes=other.info.dims).image
         if is_data_array(other) and value.shape == other.shape:
             value = type(other)(value, dims=other.dims)
     if value.ndim < 2:
         value = bare(value).reshape(1, -1)
     try:
-        return adapt(value, channel_axis=channel_axis, nodata=nodata).image
+        return adapt(value, channel_axis=channel_axis).image
     except AmbiguousAxesError:  # So short a last axis cannot hold a window.
-        return adapt(value, channel_axis=-1, nodata=nodata).image
+        return adapt(value, channel_axis=-1).image

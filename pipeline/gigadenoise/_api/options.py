@@ -60,7 +60,7 @@ def _noise(sigma: Any, noise: Any) -> NoiseModel | str:
         return NoiseModel.white(sigma)
     if noise is None or isinstance(noise, NoiseModel) or noise in KINDS:
         return noise or "auto"
-    if isinstance(noise, str | os.PathLike) and os.path.exists(os.path.expanduser(noise)):  # noqa: PTH
+    if isinstance(noise, str | os.PathLike) and noise and os.path.lexists(Location(noise).url):
         return NoiseModel.load(noise)
     raise InputError(
         f"noise is {noise!r}, which is no file; give a saved model or one of {', '.join(KINDS)}."

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Any
 
+import numpy as np
+
 from gigadenoise._api import options as checks
 from gigadenoise._api.options import Options, PathOrUrl, locate
 from gigadenoise._errors import InputError
@@ -41,16 +43,16 @@ def plan(
         require_apart(place, _top_of(location), role)
     destination = Target.at(place)
     for role, location in inputs.items():
-        require_apart(destination.beside, _top_of(location), role, "work folder")
+        if f"/{destination.beside.name}/" in f"{location.url}/":
+            require_apart(destination.beside, location, role, "work folder")
 
     opened = open_input(inputs["source"], image=image, axes=options.axes, nodata=options.nodata)
     clean = None
     if "reference" in inputs:
-        clean = open_reference(
-            inputs["reference"], opened, image=image, axes=options.axes, nodata=options.nodata
-        )
+        clean = open_reference(inputs["reference"], opened, image=image, axes=options.axes)
+        mark_nodata(clean, options.nodata)
     info = replace(opened.info, dtype=checks.checked_dtype(options.dtype) or opened.info.dtype)
-    _check_output(info, destination, options)
+    check_output(info, destination, options)
     if isinstance(operation, Denoise):
         operation = checks.for_channels(operation, info.size("c"), info.alpha)
 
@@ -71,7 +73,7 @@ def _top_of(location: Location) -> Location:
     return location.parent if is_document else location
 
 
-def _check_output(info: ImageInfo, target: Target, options: Options) -> None:
+def check_output(info: ImageInfo, target: Target, options: Options) -> None:
     checks.checked_nodata(info.nodata, info.dtype)
     writers.check_writable(
         info, target.format, chunk=options.chunk, compression=options.compression
@@ -108,9 +110,7 @@ def open_input(
     return opened
 
 
-def open_reference(
-    location: Location, other: Image, *, image: Any, axes: Any, nodata: Any = None
-) -> Image:
+def open_reference(location: Location, other: Image, *, image: Any, axes: Any) -> Image:
     """`image` and `axes` were given for the other image, and apply here only where they help."""
     if image is not None and len(list_images(location)) == 1:
         image = None
@@ -119,13 +119,19 @@ def open_reference(
         try:
             reference = open_input(location, image=image, axes=guess)
             require_same_shape(other, reference)
-            if nodata is not None and can_hold(reference.info.dtype, nodata):
-                reference.info = replace(reference.info, nodata=nodata)
             return reference
         except InputError as error:
             problem = error if guess is None else problem
     assert problem is not None
     raise problem
+
+
+def mark_nodata(image: Image, nodata: Any) -> None:
+    """One value serves both images of a comparison, though only one's type may hold it."""
+    if checks.checked_nodata(nodata, np.dtype(float)) is not None and can_hold(
+        image.info.dtype, nodata
+    ):
+        image.info = replace(image.info, nodata=checks.checked_nodata(nodata, image.info.dtype))
 
 
 def require_same_shape(image: Image, reference: Image) -> None:

@@ -83,7 +83,7 @@ class Request:
             )
         self.connection.require_lasting()
         if not self.finished[0]:
-            background.detach(functools.partial(_run_on_scheduler, *self.plans), self.connection)
+            background.detach(functools.partial(_run_on_scheduler, self.plans[0]), self.connection)
 
 
 def _run_on_scheduler(job: Plan, runner: Runner, control: Control) -> None:

@@ -11,7 +11,7 @@ from gigadenoise._jobs.connection import Connection, closing
 from gigadenoise._jobs.control import Control
 from gigadenoise._jobs.failures import explain, explained
 from gigadenoise._jobs.preflight import require_our_release
-from gigadenoise._jobs.runner import Runner
+from gigadenoise._jobs.runner import Parcel, Runner
 
 Result = TypeVar("Result")
 
@@ -49,20 +49,13 @@ def detach(work: Callable[[Runner, Control], object], connection: Connection) ->
     with connection.open() as runner:
         require_our_release(runner.client)
         with explained("hand the job to the scheduler"):
-            parcel = _Unlogged(pickle.dumps(work))
+            parcel = Parcel(work)
             refusal = runner.client.run_on_scheduler(_start_here, parcel, connection.wait)
     if refusal:
         raise refusal
 
 
-class _Unlogged:
-    """A scheduler logs the arguments of a call that fails, and these may hold secrets."""
-
-    def __init__(self, content: bytes) -> None:
-        self.content = content
-
-
-async def _start_here(parcel: _Unlogged, wait: float, dask_scheduler: Any) -> Exception | None:
+async def _start_here(parcel: Parcel, wait: float, dask_scheduler: Any) -> Exception | None:
     from distributed import Client
 
     from gigadenoise._jobs.dask_runner import DaskRunner
@@ -74,7 +67,8 @@ async def _start_here(parcel: _Unlogged, wait: float, dask_scheduler: Any) -> Ex
         with closing(
             Client(dask_scheduler.address, security=security, set_as_default=False)
         ) as own:
-            pickle.loads(parcel.content)(DaskRunner(own, wait=wait), control)
+            [work] = pickle.loads(parcel.content)
+            work(DaskRunner(own, wait=wait), control)
 
     try:
         await asyncio.to_thread(start, run, control)

@@ -20,7 +20,7 @@ _CONNECT_SECONDS = 10
 _MOST_THREADS = 4096
 _LOOPBACK = "127.0.0.1"
 # One worker has nobody to steal from, and nobody looks at its profile or its web pages.
-_EMBEDDED_CONFIG = {
+_EMBEDDED_CONFIG: dict[str, Any] = {
     "distributed.scheduler.work-stealing": False,
     "distributed.scheduler.active-memory-manager.start": False,
     "distributed.scheduler.worker-ttl": None,

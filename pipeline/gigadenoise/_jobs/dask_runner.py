@@ -4,9 +4,9 @@ import copy
 import functools
 import itertools
 import math
-import os
 import pickle
 import queue
+import threading
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -18,7 +18,7 @@ from gigadenoise._errors import JobError
 from gigadenoise._jobs.control import Control
 from gigadenoise._jobs.failures import cause, explain
 from gigadenoise._jobs.preflight import require_our_release
-from gigadenoise._jobs.runner import Item, Result, Runner, Task, outcome_of
+from gigadenoise._jobs.runner import Item, Parcel, Result, Runner, Task, outcome_of
 
 WAIT = 1800.0
 """Seconds that a job waits for a worker, at its start or after the last has left."""
@@ -30,31 +30,39 @@ _MOST_AHEAD_PER_THREAD = 200
 _MOST_AHEAD = 10_000
 _RESUBMISSIONS = 3
 
-
-class _Parcel:
-    """A task and what it shares, pickled once. The scheduler never opens it, nor logs it."""
-
-    def __init__(self, *content: object) -> None:
-        self.name = os.urandom(8).hex()
-        self.content = pickle.dumps(content)
-
-    def __repr__(self) -> str:
-        return f"<parcel {self.name}>"
+_one_admission_at_a_time = threading.Lock()
 
 
-@functools.lru_cache(8)
-def _unpack(name: str, content: bytes, address: str) -> tuple[Any, Any]:
-    """Once for each worker, so that its tasks share open files, and a latecomer is checked."""
-    task, shared, admission = pickle.loads(content)
+class _Boxed:
+    """Keeps Dask from looking into an item for keys and tasks, and from logging it."""
+
+    def __init__(self, item: object) -> None:
+        self.item = item
+
+
+@functools.lru_cache(16)
+def _unpack(name: str, content: bytes) -> tuple[Any, Any]:
+    """Once for each process, so that a job's tasks share its open files."""
+    return pickle.loads(content)
+
+
+@functools.lru_cache(64)
+def _admit(name: str, content: bytes, address: str) -> None:
+    check, shared = pickle.loads(content)
+    check(shared, address)
+
+
+def _open_and_run(parcels: tuple[Parcel, Parcel | None], item: object) -> Any:
+    parcel, admission = parcels
     if admission:
-        check, argument = admission
-        check(argument, address)
-    return task, shared
-
-
-def _open_and_run(parcel: _Parcel, item: object) -> Any:
-    task, shared = _unpack(parcel.name, parcel.content, get_worker().address)
+        with _one_admission_at_a_time:
+            _admit(admission.name, admission.content, get_worker().address)
+    task, shared = _unpack(parcel.name, parcel.content)
     return task(shared, item)
+
+
+def _run(parcels: tuple[Parcel, Parcel | None], box: _Boxed) -> Any:
+    return outcome_of(_open_and_run, parcels, box.item)
 
 
 def _nothing(shared: object, item: object) -> None:
@@ -74,7 +82,7 @@ class DaskRunner(Runner):
     def __init__(self, client: Client, *, wait: float = WAIT, memory: float | None = None) -> None:
         """`memory` is given for workers that are threads of this process, and need no checks."""
         self.client, self.wait, self._local_memory = client, wait, memory
-        self._admission: tuple[Task[str, None], object] | None = None
+        self._admission: Parcel | None = None
 
     @property
     def is_embedded(self) -> bool:
@@ -85,7 +93,7 @@ class DaskRunner(Runner):
             return self
         require_our_release(self.client)
         runner = copy.copy(self)
-        runner._admission = (check, shared)
+        runner._admission = Parcel(check, shared)
         addresses = list(self.threads())
         # With no worker yet, one task that waits is what makes an adaptive cluster grow.
         flight = _Flight(runner, _nothing, None, control, to_named_workers=bool(addresses))
@@ -137,10 +145,12 @@ class _Flight:
         control: Control,
         to_named_workers: bool = False,
     ) -> None:
-        self._runner, self._client, self._control = runner, runner.client, control
+        self._runner, self._control = runner, control
+        self._client: Any = runner.client
         self._to_named_workers = to_named_workers
-        self._parcel = _Parcel(task, shared, runner._admission)
-        self._keys = (f"{task.__name__}-{self._parcel.name}-{n}" for n in itertools.count())
+        parcel = Parcel(task, shared)
+        self._task = functools.partial(_run, (parcel, runner._admission))
+        self._keys = (f"{task.__name__}-{parcel.name}-{n}" for n in itertools.count())
         self._sent: dict[Future, _Sent] = {}
         self._landed: queue.SimpleQueue[tuple[Future, Any]] = queue.SimpleQueue()
         self._recent: deque[float] = deque()
@@ -177,11 +187,10 @@ class _Flight:
             self._submit(batch)
 
     def _submit(self, batch: list[_Sent], **placement: Any) -> None:
-        task = functools.partial(_run_boxed, parcel=self._parcel)
         keys = [next(self._keys) for _ in batch]
         boxes = [_Boxed(sent.item) for sent in batch]
         futures = self._runner._ask(
-            lambda: self._client.map(task, boxes, key=keys, pure=False, **placement)
+            lambda: self._client.map(self._task, boxes, key=keys, pure=False, **placement)
         )
         for future, sent in zip(futures, batch, strict=True):
             self._sent[future] = sent
@@ -245,14 +254,3 @@ class _Flight:
                 f"The cluster has had no worker for {self._runner.wait:g} s; "
                 f"start some, or raise --wait."
             )
-
-
-class _Boxed:
-    """Keeps Dask from looking into an item for keys and tasks, and from logging it."""
-
-    def __init__(self, item: object) -> None:
-        self.item = item
-
-
-def _run_boxed(box: _Boxed, parcel: _Parcel) -> Any:
-    return outcome_of(_open_and_run, parcel, box.item)

@@ -9,15 +9,13 @@ from gigadenoise._errors import InputError, JobError
 from gigadenoise._storage.location import redact
 from gigadenoise._storage.store.retry import may_pass
 
-RESUME = "Finished tiles are kept: run the same command again to resume."
-
 
 def explain(error: Exception, doing: str) -> InputError | JobError:
     """`doing` completes "Could not ...". The result pickles, whatever the original does."""
-    if isinstance(error, InputError):
-        return InputError(redact(str(error)))
-    if isinstance(error, JobError):
-        return type(error)(redact(str(error)))
+    if isinstance(error, InputError | JobError):
+        same = type(error)(redact(str(error)))
+        same.__dict__.update(vars(error))  # Its notes, but not its cause or its frames.
+        return same
     failure = JobError(redact(f"Could not {doing}: {cause(error)}."))
     if not isinstance(error, OSError | MemoryError) and not may_pass(error):
         failure.add_note(redact("".join(traceback.format_exception(error))))

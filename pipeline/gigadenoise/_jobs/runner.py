@@ -1,6 +1,8 @@
 """Where tasks run. A runner maps a function over items, and knows nothing of images."""
 
 import math
+import os
+import pickle
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
@@ -47,6 +49,17 @@ class Runner:
 
     def memory_per_thread(self) -> float:
         return math.inf
+
+
+class Parcel:
+    """Values pickled once. The scheduler passes them on unopened, and no log shows them."""
+
+    def __init__(self, *content: object) -> None:
+        self.name = os.urandom(8).hex()
+        self.content = pickle.dumps(content)
+
+    def __repr__(self) -> str:
+        return f"<parcel {self.name}>"
 
 
 def outcome_of(task: Task[Item, Result], shared: object, item: Item) -> Result | Exception:

@@ -15,7 +15,8 @@ _SMALLEST_TILE = 64
 _CHUNK = 512
 _SMALLEST_CHUNK = 64
 _TILES_TO_SHARE = 12
-_TILE_BUDGET = 512 << 20
+_TILE_BUDGET = 1 << 30
+_SMALLEST_BUDGETED_TILE = 256  # Only a worker's real limit is worth tiles that are mostly halo.
 _USABLE_SHARE = 0.6  # Dask starts to spill at this share of a worker's memory.
 _BYTES_TO_SUM = 8 << 20
 
@@ -36,12 +37,12 @@ def choose_layout(plan: Plan, *, memory: float, shared: bool) -> Layout:
 def _default_tile(plan: Plan, wanted: Output, memory: float, shared: bool) -> int:
     """The number of workers plays no part, so that it does not show in the store's files."""
     unit = wanted.chunk or _SMALLEST_TILE
-    budget = min(_TILE_BUDGET, _USABLE_SHARE * memory)
     # A tile smaller than the source's chunks would decode each of them many times.
     wish = max(_TILE, min(*plan.source.block, 2 * _TILE) if not plan.source.sequential else 0)
     tile = unit << max(0, round(math.log2(wish / unit)))
     while tile > unit and (
-        tile_bytes(plan, tile) > budget
+        tile_bytes(plan, tile) > _USABLE_SHARE * memory
+        or (tile > _SMALLEST_BUDGETED_TILE and tile_bytes(plan, tile) > _TILE_BUDGET)
         or (shared and tile > _SMALLEST_SHARED_TILE and _count(plan, tile) < _TILES_TO_SHARE)
     ):
         tile //= 2

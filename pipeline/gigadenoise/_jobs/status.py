@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from gigadenoise._errors import InputError
+from gigadenoise._jobs.batch_status import batch_status
 from gigadenoise._jobs.failures import refused_if_unable
 from gigadenoise._jobs.report import Report, report_from
 from gigadenoise._jobs.supervision import CANCEL, OUTCOME
@@ -31,15 +32,19 @@ def status(location: Location) -> dict[str, Any]:
 
 def _look(location: Location) -> dict[str, Any] | None:
     target = _target(location)
+    if not target.format and (batch := batch_status(location)):
+        return batch
     home = _home(target)
     live = holder(home) if home else None
     report = stored_report(location)
-    if report and not live and (home is None or home.location == target.location):
+    record = read_record(home) if home else None
+    outcome = {"state": "running", **live} if live else home and home.read_json(OUTCOME)
+    is_leftover = home is None or home.location == target.location or not (record or outcome)
+    if report and not live and is_leftover:
         return {"state": "finished", "tiles_done": report.tiles, **report.to_dict()}
     if home is None:
         return None
-    record = read_record(home) or {}
-    outcome = {"state": "running", **live} if live else home.read_json(OUTCOME) or {}
+    outcome = outcome or {}
     progress = outcome.get("progress") or {}
     done = progress.get("done", 0)
     if record and not (live and progress.get("total")):
@@ -48,7 +53,7 @@ def _look(location: Location) -> dict[str, Any] | None:
         "state": outcome.get("state", "interrupted"),
         "target": str(location),
         "phase": progress.get("phase"),
-        "tiles": record.get("tiles", progress.get("total", 0)),
+        "tiles": (record or {}).get("tiles", progress.get("total", 0)),
         "tiles_done": done,
         "host": outcome.get("host"),
         "error": outcome.get("error"),

@@ -18,15 +18,24 @@ OUTCOME = f"{WORK}/outcome.json"
 
 
 @contextlib.contextmanager
-def supervised(folder: Folder, control: Control) -> Iterator[Lock]:
-    """Refuses a folder that another job holds. An error is recorded there for `status`."""
+def supervised(folder: Folder, control: Control, *, heartbeat: bool = True) -> Iterator[Lock]:
+    """Refuses a folder that another job holds. An error is recorded there for `status`.
+
+    A small job inside a batch needs no `heartbeat`: the batch has its own.
+    """
+
+    def pause(seconds: float) -> None:
+        control.update(phase="waiting to see whether the last job still runs")
+        control.pause(seconds)
+
     with refused_if_unable(f"write to {folder.location}"):
-        lock = acquire(folder, control.pause)
+        lock = acquire(folder, pause)
     stop = threading.Event()
     heart = threading.Thread(target=_beat, args=(lock, control, stop), daemon=True)
     try:
         folder.remove(OUTCOME)
-        heart.start()
+        if heartbeat:
+            heart.start()
         yield lock
     except BaseException as error:
         _record_failure(lock, control, error)

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,11 +14,12 @@ from gigadenoise._jobs.numerics import numerics
 from gigadenoise._jobs.operations import Operation, Window
 from gigadenoise._jobs.plan import Plan
 from gigadenoise._jobs.sampling import fit_image, read_box
-from gigadenoise._jobs.tally import to_entry
+from gigadenoise._jobs.tally import Tally, to_entry
 from gigadenoise._numerics.metrics import error_sums
 from gigadenoise._numerics.noise.model import NoiseModel
 from gigadenoise._storage import writers
 from gigadenoise._storage.image import Image
+from gigadenoise._storage.readers import ArrayImage
 from gigadenoise._storage.store.ledger import Ledger
 from gigadenoise._storage.store.lock import Lock
 from gigadenoise._storage.store.output import OutputStore, plane_at, plane_shape
@@ -43,6 +44,11 @@ class Work:
     def ledger(self) -> Ledger:
         return Ledger(self.lock.folder)
 
+    @property
+    def is_single(self) -> bool:
+        """A job of one tile has nothing to resume, and so does without a ledger."""
+        return len(self.store.stages[0].grid) == 1
+
     def image(self, role: str) -> Image:
         """The source or the reference, in a form that is cheap to read by windows."""
         image = self.plan.inputs[role]
@@ -56,7 +62,7 @@ def own_numerics(plan: Plan, _: object) -> dict[str, str]:
 def stage_input(work: Work, role: str) -> None:
     image = work.plan.inputs[role]
     with explained(f"make a working copy of {image.name}"):
-        if work.ledger.get(role, 0) is None:
+        if work.is_single or work.ledger.get(role, 0) is None:
             copy = staged_copy(image, work.lock.folder, role)
             retrying(lambda: stage(image, copy, work.lock.check))
             work.ledger.add(role, 0, {})
@@ -89,6 +95,38 @@ def make_tile(work: Work, task: tuple[int, int]) -> dict[str, Any]:
             store.write(stage, plane_at(store.info, plane), box, pyramid)
             work.ledger.add(str(number), index, entry)
     return {**entry, "seconds": seconds}
+
+
+def make_whole(work: Work, record: dict[str, Any]) -> dict[str, Any]:
+    """The only task of a job of one tile. A file is written straight from memory."""
+    store, [stage] = work.store, work.store.stages
+    plane, box = stage.grid.tile(0)
+    seconds: dict[str, float] = {}
+    with explained(f"make {work.plan.target.location}"):
+        pixels, entry = _compute(work, plane, box, seconds)
+        with _timed(seconds, "pyramid"):
+            pyramid = store.pyramid_of(stage, pixels)
+        with _timed(seconds, "write"):
+            work.lock.check()
+            if work.plan.target.format:
+                tally = Tally()
+                tally.add(entry)
+                levels = list(map(_in_memory, pyramid, store.levels))
+                _write_file(work, levels, finished_record(work.plan, record, tally))
+            else:
+                store.write(stage, plane_at(store.info, plane), box, pyramid)
+    return {**entry, "seconds": seconds}
+
+
+def _in_memory(pixels: np.ndarray, level: Image) -> Image:
+    image = ArrayImage(pixels.reshape(level.info.shape), level.info.dims)
+    image.info = level.info
+    return image
+
+
+def finished_record(plan: Plan, record: dict[str, Any], tally: Tally) -> dict[str, Any]:
+    metrics = tally.metrics(plan.reference.info.dtype, plan.data_range) if plan.reference else None
+    return {**record, "finished": True, "metrics": metrics}
 
 
 def _compute(
@@ -127,18 +165,22 @@ def _require_same_numerics(work: Work) -> None:
 
 def export_file(work: Work, record: dict[str, Any]) -> None:
     """Turn the finished levels into the file that the target asks for."""
-    plan, home = work.plan, work.lock.folder
-    with explained(f"write {plan.target.location}"):
-        retrying(
-            lambda: writers.write_file(
-                work.store.levels,
-                home.location / plan.target.file_key,
-                format=str(plan.target.format),
-                record=record,
-                chunk=plan.output.chunk,
-                compression=plan.output.compression,
-            )
+    with explained(f"write {work.plan.target.location}"):
+        _write_file(work, work.store.levels, record)
+
+
+def _write_file(work: Work, levels: Sequence[Image], record: dict[str, Any]) -> None:
+    plan = work.plan
+    retrying(
+        lambda: writers.write_file(
+            levels,
+            work.lock.folder.location / plan.target.file_key,
+            format=str(plan.target.format),
+            record=record,
+            chunk=plan.output.chunk,
+            compression=plan.output.compression,
         )
+    )
 
 
 @contextlib.contextmanager

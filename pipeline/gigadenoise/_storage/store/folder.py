@@ -1,5 +1,8 @@
 """The few file operations that a store needs, on a disk or in object storage."""
 
+# pathlib costs more than the system calls do, and a small image makes dozens of them.
+# ruff: noqa: PTH102, PTH105, PTH106, PTH108, PTH112, PTH114, PTH116, PTH120, PTH123, PTH208
+
 import contextlib
 import json
 import os
@@ -105,7 +108,6 @@ class Folder(ABC):
     def _kind(self, key: str) -> str: ...
 
 
-# ruff: noqa: PTH - pathlib costs more than the system calls do, and a small image makes dozens.
 class _LocalFolder(Folder):
     def _path(self, key: str) -> str:
         return f"{self.location.url}/{key}" if key else self.location.url
@@ -152,25 +154,39 @@ class _LocalFolder(Folder):
 
 
 def _write_new(path: str, data: bytes) -> None:
-    with open(path, "xb") as file:
-        file.write(data)
+    with open(path, "xb", buffering=0) as file:
+        rest = memoryview(data)
+        while rest:  # A write that reaches the end of the disk is cut short; the next one fails.
+            rest = rest[file.write(rest) :]
 
 
 def _with_parents(path: str, make: Callable[[], None]) -> None:
     try:
         make()
     except FileNotFoundError:
-        os.makedirs(os.path.dirname(path), exist_ok=True)
+        _make_folder(os.path.dirname(path))
         make()
 
 
+def _make_folder(path: str) -> None:
+    with contextlib.suppress(FileExistsError):
+        _with_parents(path, lambda: os.mkdir(path))
+
+
 def _remove_path(path: str) -> None:
-    while os.path.lexists(path):
-        with contextlib.suppress(FileNotFoundError):  # A task may take its temporary file away.
-            if os.path.isdir(path) and not os.path.islink(path):
-                shutil.rmtree(path)
-            else:
-                os.unlink(path)
+    try:
+        os.unlink(path)
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except (IsADirectoryError, PermissionError):  # macOS and Windows say the latter of a folder.
+        with contextlib.suppress(OSError):
+            os.rmdir(path)
+            return
+        if not os.path.isdir(path) or os.path.islink(path):
+            raise
+        shutil.rmtree(path, ignore_errors=True)  # A task may take its temporary file away.
+        if os.path.lexists(path):
+            shutil.rmtree(path)
 
 
 class _RemoteFolder(Folder):

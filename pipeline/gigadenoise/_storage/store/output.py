@@ -10,8 +10,9 @@ from gigadenoise._storage.image import ImageInfo, Plane
 from gigadenoise._storage.pyramid import halve, level_shapes
 from gigadenoise._storage.store.array import StoredArray
 from gigadenoise._storage.store.compression import Compression
-from gigadenoise._storage.store.folder import Folder
-from gigadenoise._storage.store.retry import retrying
+from gigadenoise._storage.store.folder import WORK, Folder
+from gigadenoise._storage.store.ledger import Ledger
+from gigadenoise._storage.store.staging import STAGED
 from gigadenoise._tiling import Box, Stage, cells_needed, plan_stages
 
 FORMAT_VERSION = 1
@@ -25,6 +26,13 @@ class Layout:
     chunk: int
     zarr_format: int
     compression: Compression
+
+    def to_record(self) -> dict[str, Any]:
+        return {**vars(self), "compression": str(self.compression)}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Layout":
+        return cls(**{**record, "compression": Compression.parse(record["compression"])})
 
 
 class OutputStore:
@@ -82,8 +90,7 @@ class OutputStore:
             files |= array.metadata(ome.array_attributes(self.info, level, zarr_format))
         self.folder.each(lambda key: self.folder.write_json(key, files[key]), files)
         if self.info.metadata.axes or self.info.metadata.channels:
-            store = self.folder.location.zarr_store(read_only=False)
-            retrying(lambda: ome.write_coordinates(store, self.info, zarr_format))
+            ome.write_coordinates(self.folder.location, self.info, zarr_format)
         attributes = ome.root_attributes(self.info, len(self.levels), zarr_format)
         attributes["gigadenoise"] = {**record, "image": ome.carried(self.info)}
         _write_root(self.folder, attributes, zarr_format)
@@ -102,6 +109,16 @@ def read_record(folder: Folder) -> dict[str, Any] | None:
     return record if isinstance(record, dict) else None
 
 
+def empty(home: Folder) -> None:
+    """Delete all but the lock. The record goes last, so that what is left is known to be ours."""
+    names = home.names()
+    if {*names} - {WORK}:
+        Ledger(home).clear()
+        home.remove(STAGED)
+        for name in sorted({*names} - {WORK}, key=lambda name: name in ROOT_FILES):
+            home.remove(name)
+
+
 def _write_root(folder: Folder, attributes: dict[str, Any], zarr_format: int) -> None:
     for key, content in _group_files("", attributes, zarr_format).items():
         folder.write_json(key, content)
@@ -109,7 +126,7 @@ def _write_root(folder: Folder, attributes: dict[str, Any], zarr_format: int) ->
 
 def _group_files(prefix: str, attributes: dict, zarr_format: int) -> dict[str, dict[str, Any]]:
     if zarr_format == 2:
-        return {f"{prefix}.zattrs": attributes, f"{prefix}.zgroup": {"zarr_format": 2}}
+        return {f"{prefix}.zgroup": {"zarr_format": 2}, f"{prefix}.zattrs": attributes}
     group = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
     return {f"{prefix}zarr.json": group}
 

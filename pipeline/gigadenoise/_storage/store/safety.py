@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from gigadenoise._errors import InputError
@@ -14,7 +15,7 @@ _STORE_ENTRY = re.compile(
     rf"zarr\.json|\.z(array|group|attrs|metadata)|{re.escape(WORK)}|\.DS_Store|Thumbs\.db|OME"
 )
 _CHUNK_ENTRY = re.compile(r"c|(c\.)?\d+(\.\d+)*|.*\.partial")
-_OUR_LEVEL = re.compile(r"scale\d+")
+OUR_LEVEL = re.compile(r"scale\d+")
 _LINKS_SEARCHED = 2000
 
 
@@ -32,22 +33,19 @@ def _relation(target: Location, other: Location) -> str | None:
         return None
     if not target.is_local:
         return _nesting(_remote_parts(target), _remote_parts(other))
-    ours, theirs = Path(target.url), Path(other.url)
-    for path in (theirs, *_links_inside(theirs)):
-        for pair in ((ours, path), (_real(ours), _real(path))):
-            if relation := _nesting(pair[0].parts, pair[1].parts):
-                return relation
+    ours, theirs = os.path.realpath(target.url), os.path.realpath(other.url)
+    borrowed = [(ours, os.path.realpath(link)) for link in _links_inside(theirs)]
+    for pair in ((target.url, other.url), (ours, theirs), *borrowed):
+        if relation := _nesting(*(tuple(filter(None, path.split(os.sep))) for path in pair)):  # noqa: PTH206
+            return relation
     # Hard links, bind mounts and disks that ignore case give one file several real paths.
-    ours, theirs = _real(ours), _real(theirs)
-    if _is_one_of(ours, [theirs]):
-        return "is"
-    if _is_one_of(ours, list(theirs.parents)):
-        return "contains"
-    return "lies inside" if theirs.is_dir() and _is_one_of(theirs, list(ours.parents)) else None
-
-
-def _real(path: Path) -> Path:
-    return Path(os.path.realpath(path))
+    if os.path.lexists(ours):
+        if _is_one_of(theirs, [ours]):
+            return "is"
+        if _is_one_of(ours, Path(theirs).parents):
+            return "contains"
+    is_inside = Path(theirs).is_dir() and _is_one_of(theirs, Path(ours).parents)
+    return "lies inside" if is_inside else None
 
 
 def _nesting(ours: tuple[str, ...], theirs: tuple[str, ...]) -> str | None:
@@ -64,14 +62,15 @@ def _remote_parts(location: Location) -> tuple[str, ...]:
     return (f"{type(location.fs).__name__} {endpoint}", *filter(None, location.path.split("/")))
 
 
-def _is_one_of(path: Path, others: list[Path]) -> bool:
-    with contextlib.suppress(OSError):
-        status = path.stat()
-        return any(other.exists() and os.path.samestat(status, other.stat()) for other in others)
+def _is_one_of(path: str, others: Iterable[str | Path]) -> bool:
+    for other in others:
+        with contextlib.suppress(OSError):
+            if Path(path).samefile(other):
+                return True
     return False
 
 
-def _links_inside(folder: Path) -> list[Path]:
+def _links_inside(folder: str) -> list[str]:
     """The links nearest the top of a store, where one may borrow a whole array."""
     links, pending, seen = [], [folder], 0
     while pending and seen < _LINKS_SEARCHED:
@@ -79,9 +78,9 @@ def _links_inside(folder: Path) -> list[Path]:
             for entry, _ in zip(entries, range(_LINKS_SEARCHED), strict=False):
                 seen += 1
                 if entry.is_symlink():
-                    links.append(Path(entry.path))
+                    links.append(entry.path)
                 elif entry.is_dir():
-                    pending.append(Path(entry.path))
+                    pending.append(entry.path)
     return links[:: max(1, len(links) // 20)]
 
 
@@ -94,7 +93,7 @@ def require_only_a_store(folder: Folder, *, ours: bool) -> None:
     for name in sorted(names):
         if not is_store or not (
             _STORE_ENTRY.fullmatch(name)
-            or (ours and _OUR_LEVEL.fullmatch(name))
+            or (ours and OUR_LEVEL.fullmatch(name))
             or (_CHUNK_ENTRY.fullmatch(name) if is_array else _is_node(folder, name))
         ):
             raise InputError(

@@ -7,6 +7,8 @@ from gigadenoise._storage.store.array import StoredArray
 from gigadenoise._storage.store.compression import Compression
 from gigadenoise._storage.store.folder import WORK, Folder
 
+STAGED = f"{WORK}/staged"
+
 _BAND_BYTES = 32 << 20
 _CHUNK_SIDE = 512
 _WIDEST_CHUNK = 4096
@@ -18,7 +20,7 @@ def staged_copy(image: Image, folder: Folder, role: str) -> StoredArray:
     row_bytes = width * image.info.size("c") * image.info.dtype.itemsize
     rows = max(1, min(height, _CHUNK_SIDE, _BAND_BYTES // row_bytes))
     columns = min(width, _WIDEST_CHUNK, _CHUNK_SIDE**2 // rows)
-    key = f"{WORK}/staged/{role}"
+    key = f"{STAGED}/{role}"
     return StoredArray(folder, key, image.info, (rows, columns), None, Compression("blosc", 1))
 
 

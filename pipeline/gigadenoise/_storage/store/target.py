@@ -13,7 +13,7 @@ from gigadenoise._storage.location import Location
 from gigadenoise._storage.readers import list_images
 from gigadenoise._storage.store.folder import WORK, Folder
 from gigadenoise._storage.store.output import ROOT_FILES, read_record
-from gigadenoise._storage.store.safety import require_only_a_store
+from gigadenoise._storage.store.safety import OUR_LEVEL, require_only_a_store
 
 _LONGEST_NAME = 200
 _PATIENCE = 5.0  # A wrong address should not take long to be refused.
@@ -62,7 +62,7 @@ class Target:
         record = read_record(folder) if kind == "directory" else None
         finished = record is not None and record.get("finished") is True
         if record is None and kind == "directory":
-            occupied = bool({*folder.names()} - {WORK})
+            occupied = not _is_bare(folder.names())
         else:
             occupied = finished or (record is None and kind is not None)
         has_beside = self.location.parent != self.location
@@ -143,6 +143,12 @@ class Target:
         if "zarr.json" not in roots:
             place.remove("zarr.json")
         place.remove(WORK)
+
+
+def _is_bare(names: list[str]) -> bool:
+    """Whether a folder is empty, or has only what a job writes before its first record."""
+    ours = (name in (WORK, ".zgroup") or OUR_LEVEL.fullmatch(name) for name in names)
+    return not names or (WORK in names and all(ours))
 
 
 def _is_image_file(location: Location) -> bool:

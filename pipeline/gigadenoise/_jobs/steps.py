@@ -1,0 +1,202 @@
+"""The steps of a job that holds its lock: check, resume, noise, tiles, pyramid, metadata."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import gigadenoise
+from gigadenoise._errors import InputError, JobError
+from gigadenoise._jobs import resume, sizing, tasks
+from gigadenoise._jobs.control import Control
+from gigadenoise._jobs.numerics import release
+from gigadenoise._jobs.operations import Denoise
+from gigadenoise._jobs.plan import Plan
+from gigadenoise._jobs.preflight import Admission, check_worker
+from gigadenoise._jobs.report import Report, report_from
+from gigadenoise._jobs.runner import Runner
+from gigadenoise._jobs.tally import Tally
+from gigadenoise._numerics.noise.model import NoiseModel
+from gigadenoise._storage.store.folder import WORK
+from gigadenoise._storage.store.lock import Lock
+from gigadenoise._storage.store.output import (
+    FORMAT_VERSION,
+    Layout,
+    OutputStore,
+    empty,
+    write_record,
+)
+from gigadenoise._storage.store.retry import retrying
+from gigadenoise._storage.store.target import Survey
+
+
+class Steps:
+    def __init__(self, plan: Plan, runner: Runner, control: Control, lock: Lock) -> None:
+        self.plan, self.runner, self.control, self.lock = plan, runner, control, lock
+        self.home, self.tally = lock.folder, Tally()
+        self.warnings: list[str] = []
+        self.start = time.perf_counter()
+        self.has_begun = False
+        self.leaves_nothing_of_worth = False
+        """Whether bad input, found only now, should take the folder away with it."""
+
+    def complete(self, survey: Survey) -> Report:
+        plan, control = self.plan, self.control
+        is_new = self.leaves_nothing_of_worth = self.home.names() == [WORK]
+        if not is_new or self.home.location != plan.target.location:
+            self._require_unchanged(survey)
+        earlier = None if is_new else resume.resumable_record(plan, self.home)
+        for note in plan.source.notes:
+            self._warn(note)
+        admission = Admission(plan, self.lock, release())
+        self.runner = self.runner.admitting(check_worker, admission, control)
+        work, record = self._begin(earlier)
+        self.has_begun = True
+        control.started.set()
+        for role, image in plan.inputs.items():
+            if image.sequential:
+                self._step(f"reading the {role}", "stage", tasks.stage_input, work, role)
+        work = self._with_noise(work, record)
+        if work.is_single:
+            self._make_whole(work, record)
+            return self._finish(work, record, reused=0)
+        reused = self._make_tiles(work, 0, resuming=earlier is not None)
+        self.leaves_nothing_of_worth = False
+        for number in range(1, len(work.store.stages)):
+            self._make_tiles(work, number, resuming=earlier is not None)
+        for role, image in plan.inputs.items():
+            if retrying(image.fingerprint) != plan.identity[role]:
+                raise JobError(f"The {role} changed while the job ran; add --overwrite to redo it.")
+        if plan.target.format:
+            finished = tasks.finished_record(plan, record, self.tally)
+            self._step("writing the file", "export", tasks.export_file, work, finished)
+        return self._finish(work, record, reused)
+
+    def _require_unchanged(self, survey: Survey) -> None:
+        """Another job may have come and gone since the target was looked at."""
+        now = self.plan.target.survey()
+        if (now.home, now.occupied) != (survey.home, survey.occupied):
+            raise InputError(
+                f"Another job has just written {self.plan.target.location}; try again."
+            )
+
+    def _begin(self, earlier: dict[str, Any] | None) -> tuple[tasks.Work, dict[str, Any]]:
+        """Take up the earlier run's record, or start afresh with a new one."""
+        plan, memory = self.plan, self.runner.memory_per_thread()
+        resumable = earlier and earlier.get("numerics")
+        if earlier and resumable and resume.same_numerics(plan, earlier, self._numerics()):
+            layout = Layout.from_record(earlier["layout"])
+            sizing.require_fit(plan, layout.tile, memory)
+            store = OutputStore(self.home, plan.info, layout)
+            work = tasks.Work(plan, self.lock, plan.operation, store, earlier["numerics"])
+            return work, {**earlier, "finished": False}
+        layout = sizing.choose_layout(plan, memory=memory, shared=self.runner.parallel)
+        store = OutputStore(self.home, plan.info, layout)
+        tiles = len(store.stages[0].grid)
+        numerics = self._numerics() if tiles > 1 else None
+        record = {
+            "format": FORMAT_VERSION,
+            "finished": False,
+            "version": gigadenoise.__version__,
+            "source": plan.source.name,
+            "job": plan.identity,
+            "layout": layout.to_record(),
+            "tiles": tiles,
+            "numerics": numerics,
+            "noise": None,
+            "dropped": plan.dropped,
+        }
+        if not self.leaves_nothing_of_worth:
+            empty(self.home)
+            self.leaves_nothing_of_worth = True
+        if tiles > 1:
+            write_record(self.home, record, layout.zarr_format)
+        return tasks.Work(plan, self.lock, plan.operation, store, numerics), record
+
+    def _numerics(self) -> dict[str, str]:
+        return self._step("preparing kernels", "compile", tasks.own_numerics, self.plan, None)
+
+    def _step(self, phase: str, kind: str, task: Any, shared: object, item: object) -> Any:
+        """Run one task on its own."""
+        self.control.update(phase=phase)
+        start = time.perf_counter()
+        result = self.runner.call(task, shared, item, self.control)
+        self.tally.seconds.update({kind: time.perf_counter() - start})
+        return result
+
+    def _with_noise(self, work: tasks.Work, record: dict[str, Any]) -> tasks.Work:
+        operation = work.operation
+        if not isinstance(operation, Denoise):
+            return work
+        noise = NoiseModel.from_dict(record["noise"]) if record["noise"] else operation.noise
+        if isinstance(noise, str):
+            model = self._step("measuring noise", "noise", tasks.fit_source, work, noise)
+            record["noise"] = model.to_dict()
+            if not work.is_single:
+                write_record(self.home, record, work.store.layout.zarr_format)
+            if not any(model.sigma):
+                self._warn(
+                    "No noise was found where the image was sampled, so it is left as it is."
+                )
+            noise = model
+        record["noise"] = noise.to_dict()
+        return replace(work, operation=replace(operation, noise=noise))
+
+    def _make_whole(self, work: tasks.Work, record: dict[str, Any]) -> None:
+        self.control.update(phase=work.operation.phase, done=0, total=1)
+        self.tally.add(self.runner.call(tasks.make_whole, work, record, self.control))
+        self.control.update(done=1)
+
+    def _make_tiles(self, work: tasks.Work, number: int, *, resuming: bool) -> int:
+        """Run the missing tasks of a stage. Returns how many were not missing."""
+        total = len(work.store.stages[number].grid)
+        finished = self._finished(work, number, total) if resuming else bytearray(total)
+        reused = finished.count(1)
+        missing = ((number, index) for index in range(total) if not finished[index])
+        if number == 0:
+            self.control.update(phase=work.operation.phase, done=reused, total=total)
+        else:
+            self.control.update(phase="building the pyramid")
+        for entry in self.runner.map(tasks.make_tile, work, missing, self.control):
+            self.tally.add(entry)
+            self.leaves_nothing_of_worth = False
+            if number == 0:
+                self.control.update(done=self.control.progress.done + 1)
+        return reused
+
+    def _finished(self, work: tasks.Work, number: int, total: int) -> bytearray:
+        finished = bytearray(total)
+        for page in work.ledger.finished(str(number)):
+            self.control.check()
+            needs_sums = number == 0 and self.plan.reference is not None
+            entries = work.ledger.entries(str(number), page) if needs_sums else [{}] * len(page)
+            for index, entry in zip(page, entries, strict=True):
+                if entry is not None and index < total:
+                    finished[index] = 1
+                    self.tally.add(entry)
+        return finished
+
+    def _finish(self, work: tasks.Work, record: dict[str, Any], reused: int) -> Report:
+        plan, tiles = self.plan, record["tiles"]
+        record = tasks.finished_record(plan, record, self.tally)
+        self.control.check()
+        self.lock.check()
+        self.control.update(phase="finishing")
+        if not plan.target.format:
+            work.store.finish(record)
+        seconds = time.perf_counter() - self.start
+        megapixels = math.prod(plan.info.shape) / plan.info.size("c") / 1e6 * (1 - reused / tiles)
+        return report_from(
+            record,
+            str(plan.target.location),
+            source=plan.source.name,
+            tiles_reused=reused,
+            seconds=seconds,
+            megapixels_per_second=megapixels / seconds or None,
+            task_seconds=dict(self.tally.seconds),
+            warnings=tuple(self.warnings),
+        )
+
+    def _warn(self, text: str) -> None:
+        self.warnings.append(text)
+        self.control.warn(text)

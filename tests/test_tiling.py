@@ -1,0 +1,35 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gigadenoise._storage.pyramid import level_shapes
+from gigadenoise._tiling import Box, Grid, plan_stages
+
+sides = st.integers(1, 90)
+
+
+@given(st.integers(1, 3), sides, sides, st.integers(1, 50))
+def test_tiles_cover_every_pixel_once(planes, height, width, size):
+    grid = Grid(planes, (height, width), size)
+    covered = np.zeros((planes, height, width), int)
+    for plane, box in map(grid.tile, range(len(grid))):
+        covered[plane, box.rows, box.columns] += 1
+    assert (covered == 1).all()
+
+
+def test_a_halo_stops_at_the_edge():
+    assert Box(0, 8, 4, 12).padded(3, (20, 14)) == Box(0, 5, 7, 14)
+
+
+@given(st.integers(1, 10**6), st.integers(1, 10**6), st.integers(1, 12), st.integers(1, 512))
+def test_each_level_is_in_one_stage_and_its_shards_hold_whole_chunks(height, width, many, chunk):
+    shapes = level_shapes(height, width)
+    stages = plan_stages(1, shapes, many * chunk, chunk)
+    assert [level for stage in stages for level in stage.levels] == list(range(len(shapes)))
+    assert all(stage.shard_size(level) % chunk == 0 for stage in stages for level in stage.levels)
+
+
+def test_a_terapixel_pyramid_takes_few_passes():
+    stages = plan_stages(1, level_shapes(10**6, 10**6), 2048, 512)
+    assert stages[0].levels == range(3)
+    assert sum(len(stage.grid) for stage in stages[1:]) < len(stages[0].grid) / 10
