@@ -10,7 +10,7 @@ from gigadenoise._jobs.control import Control, Progress
 if TYPE_CHECKING:
     import pandas as pd
 
-_NUMBERS = ("input_psnr", "psnr", "data_range", "megapixels", "seconds")
+_NUMBERS = ("strength", "input_psnr", "psnr", "data_range", "megapixels", "seconds")
 
 
 def run_batch(
@@ -60,6 +60,9 @@ def run_batch(
 
     given = {"format": format, "reference": reference, "shared_noise": shared_noise, **options}
     summary = prepare_batch(sources, output, given).run(Control(progress))
-    table = pd.DataFrame(summary.pop("results")).astype(dict.fromkeys(_NUMBERS, float))
+    # pandas' own text type cannot hold a file name that is not valid Unicode.
+    table = pd.DataFrame(summary.pop("results"), dtype=object)
+    one_sigma_each = not any(isinstance(sigma, tuple) for sigma in table["sigma"])
+    table = table.astype(dict.fromkeys(_NUMBERS + ("sigma",) * one_sigma_each, float))
     table.attrs = summary
     return table

@@ -81,8 +81,14 @@ def prepare_batch(
     for item, name in zip(items, names.file_names(), strict=True):
         own_operation, own = _row_settings(item, given) if item.settings else (operation, options)
         target = folder / name
-        inputs = {"options": own, "reference": item.reference, "image": item.image}
-        planner = partial(planning.plan, item.source, target, **inputs)
+        planner = partial(
+            planning.plan,
+            item.source,
+            target,
+            options=own,
+            reference=item.reference,
+            image=item.image,
+        )
         shares = shared_noise and not item.settings.keys() & {"sigma", "noise"}
         entries.append(Entry(item, name, target, own_operation, planner, shares))
     require_alike(entries)

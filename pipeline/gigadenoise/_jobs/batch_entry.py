@@ -54,6 +54,7 @@ class Entry:
             "reference": item.reference and str(item.reference),
             "method": settings.method,
             "preset": settings.preset,
+            "strength": settings.strength,
             "dropped": (),
             "warnings": (),
             **details,

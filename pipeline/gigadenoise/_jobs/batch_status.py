@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gigadenoise._jobs.supervision import OUTCOME
 from gigadenoise._storage.collection import memory
 from gigadenoise._storage.location import Location
 from gigadenoise._storage.store.folder import Folder
@@ -17,7 +18,8 @@ def record_status(output: Location, status: dict[str, Any]) -> None:
 def batch_status(location: Location) -> dict[str, Any] | None:
     """Like a job's status, counting images. None if no batch has written to the folder."""
     # The lock is looked at first: a batch records its end before it lets go.
-    live = holder(Folder.at(location))
+    folder = Folder.at(location)
+    live = holder(folder)
     status = memory.recall(location, _TOPIC)
     if not status:
         return None
@@ -25,4 +27,6 @@ def batch_status(location: Location) -> dict[str, Any] | None:
     if live:
         phase = (live.get("progress") or {}).get("phase")
         return {**status, "state": "running", "phase": phase, "host": live.get("host")}
+    if outcome := folder.read_json(OUTCOME):  # It may have stopped before it recorded anything.
+        return {**status, "state": outcome.get("state"), "error": outcome.get("error")}
     return {**status, "state": "interrupted"} if status.get("state") == "running" else status

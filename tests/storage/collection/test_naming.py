@@ -55,7 +55,7 @@ def test_names_never_collide_or_move_as_the_set_changes(tmp_path_factory, runs):
 def test_names_stay_when_the_whole_project_moves(tmp_path):
     name_and_write(tmp_path / "old", ["x/a.png"])
     (tmp_path / "old").rename(tmp_path / "new")
-    assert name_and_write(tmp_path / "new", ["y/a.png", "x/a.png"]) == ["a-png.tif", "a.tif"]
+    assert name_and_write(tmp_path / "new", ["y/a.png", "x/a.png"]) == ["a-y.tif", "a.tif"]
 
 
 def test_a_name_is_free_again_once_its_result_is_deleted(tmp_path):
@@ -65,7 +65,7 @@ def test_a_name_is_free_again_once_its_result_is_deleted(tmp_path):
 
 
 def test_a_result_never_takes_the_name_of_an_input(tmp_path):
-    assert name_and_write(tmp_path, ["out/a.png"], "png") == ["a-png.png"]
+    assert name_and_write(tmp_path, ["out/a.png"], "png") == ["a-denoised.png"]
 
 
 def test_rows_that_repeat_a_source_are_named_by_their_settings(tmp_path):

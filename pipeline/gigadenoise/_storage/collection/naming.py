@@ -8,7 +8,7 @@ that one never moves to another image when the set changes.
 import hashlib
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -34,6 +34,17 @@ class _Identity(NamedTuple):
 
     absolute: str
     relative: str
+
+
+class _Source(NamedTuple):
+    folder: str
+    stem: str
+    extension: str
+
+    @classmethod
+    def of(cls, identity: str) -> "_Source":
+        *_, folder, name = identity.partition("\n")[0].split("/")
+        return cls(folder, stem(name), name[len(stem(name)) + 1 :].replace(".", "_"))
 
 
 def stem(name: str) -> str:
@@ -84,7 +95,7 @@ class Names:
             source = item.source
             path = f"{real_path(source.parent)}/{source.name}"  # A link keeps its own name.
             detail = f"\n{item.image or ''}\n{item.output or ''}"
-            if path + detail in seen:
+            while path + detail in seen:
                 detail += f"\n{_settings_label(item)}\n{item.reference or ''}"
             seen.add(path + detail)
             both_local = source.is_local and self._output.is_local
@@ -116,8 +127,12 @@ class Names:
 
     def _give_new_names(self) -> None:
         """Try each way of naming in turn, on all the images that the last way left unnamed."""
+        known = [entry["absolute"] for entry in self._record.values()]
+        namesakes = defaultdict(set)
+        for source in map(_Source.of, [*known, *(one.absolute for one in self._identities)]):
+            namesakes[fold(source.stem)].add(source)
         options = {
-            index: _candidates(item, self._identities[index])
+            index: _candidates(item, self._identities[index], namesakes)
             for index, item in enumerate(self._items)
             if index not in self._given
         }
@@ -184,15 +199,22 @@ def _settings_label(item: Item) -> str:
     return "-".join(f"{name}_{str(values[name]).rpartition('/')[2]}" for name in sorted(values))
 
 
-def _candidates(item: Item, identity: _Identity) -> Iterator[str]:
-    """Names for a result, the plainest first. It never runs out."""
-    name = item.source.name
-    plain, folder = _safe(stem(name)), item.source.parent.name
-    inner = [part for part in (item.image or "").split("/") if part]
-    extension = name[len(stem(name)) + 1 :].replace(".", "_")
-    labels = (extension, _safe(folder), _settings_label(item), "denoised")
-    for base in (plain, *(f"{plain}-{label}" if label else plain for label in labels)):
-        yield _join([*item.folders, base, *inner])
+def _candidates(
+    item: Item, identity: _Identity, namesakes: dict[str, set[_Source]]
+) -> Iterator[str]:
+    """Names for a result: the plain one, then with what sets it apart. It never runs out."""
+    source = _Source.of(identity.absolute)
+    others = namesakes[fold(source.stem)]
+    labels = (
+        "",
+        source.extension if any(one.extension != source.extension for one in others) else "",
+        source.folder if any(one.folder != source.folder for one in others) else "",
+        _settings_label(item),
+        "denoised",
+    )
+    plain, inner = _safe(source.stem), [part for part in (item.image or "").split("/") if part]
+    for label in labels:
+        yield _join([*item.folders, f"{plain}-{_safe(label)}" if label else plain, *inner])
     digest = identity.relative
     while True:
         digest = hashlib.sha256(os.fsencode(digest)).hexdigest()

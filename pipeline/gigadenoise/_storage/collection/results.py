@@ -15,7 +15,7 @@ from gigadenoise._storage.readers import files
 
 COLUMNS = (
     *("name", "status", "error", "source", "image", "target", "reference"),
-    *("method", "preset", "noise", "sigma", "input_psnr", "psnr", "data_range"),
+    *("method", "preset", "strength", "noise", "sigma", "input_psnr", "psnr", "data_range"),
     *("megapixels", "seconds", "dropped", "warnings"),
 )
 
