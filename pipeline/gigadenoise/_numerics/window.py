@@ -29,7 +29,8 @@ _BEYOND_REACH = max(filling.REACH, flats.STARVED_SIDE)
 
 def halo(settings: Settings, noise: NoiseModel) -> int:
     """How far outside a tile a pixel can change the tile's result."""
-    return _Plan.make(settings, noise, alpha=None).remover.reach + _BEYOND_REACH
+    filters = 2 * whitening.RADIUS * ("correlated" in noise.kind)
+    return reach(settings) + filters + _BEYOND_REACH
 
 
 def working_bytes(channels: int, height: int, width: int, settings: Settings) -> int:

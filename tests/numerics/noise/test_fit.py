@@ -171,3 +171,11 @@ def test_the_sample_is_bounded_and_inside_the_image(planes, height, width):
 def test_the_sample_visits_every_part_of_a_large_image():
     windows = sample_windows(1, 30000, 30000)
     assert len({(y.start // 10000, x.start // 10000) for _, y, x in windows}) == 9
+
+
+def test_a_dense_sample_finds_any_object_a_tenth_of_the_image_wide():
+    corners = np.array(
+        [(y.start, x.start) for _, y, x in sample_windows(1, 30000, 30000, dense=True)]
+    )
+    for place in np.random.default_rng(0).integers(27000, size=(200, 2)):
+        assert ((corners >= place) & (corners + 128 <= place + 3000)).all(axis=1).any()

@@ -96,3 +96,8 @@ def spot_flux(photons, preset="fast"):
 @pytest.mark.parametrize(("photons", "least"), [(300, 0.78), (1000, 0.95), (10000, 0.99)])
 def test_bright_spots_keep_their_flux(photons, least):
     assert least < spot_flux(photons) < 1.01
+
+
+if __name__ == "__main__":
+    for photons in (100, 300, 1000, 10000):
+        print(photons, *(f"{spot_flux(photons, p):.1%}" for p in ("fast", "balanced", "best")))

@@ -47,7 +47,7 @@ def decode(data: object, subject: str) -> tuple[tuple[ChannelNoise, ...], tuple[
     try:
         if not isinstance(data, Mapping) or "channels" not in data:
             raise _Fault('has no "channels"; give a file that NoiseModel.save wrote')
-        if data.get("format") != FORMAT:
+        if _number(data.get("format"), "format", "") != FORMAT:
             raise _Fault(
                 f'has "format": {data.get("format")!r}, and this version reads format {FORMAT}; '
                 f"fit the model again, or update gigadenoise"

@@ -7,33 +7,36 @@ Window = tuple[int, slice, slice]
 
 _SIDE = 128
 _WINDOWS = 36
-_BUDGET = _WINDOWS * _SIDE**2
+_DENSE_WINDOWS = 400
 # Steps of the golden ratio spread any number of points evenly, and fall in step with no mosaic.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-def sample_windows(planes: int, height: int, width: int) -> list[Window]:
+def sample_windows(planes: int, height: int, width: int, *, dense: bool = False) -> list[Window]:
     """At most 36 windows of 590,000 pixels in all, spread over the image. A small one is whole.
 
     Windows lie on a grid of 128 pixels, so that each needs one chunk of most stores, and in few
-    bands of rows, so that a striped file decodes few strips.
+    bands of rows, so that a striped file decodes few strips. A `dense` sample has 400, for a second
+    look at an image whose first sample was blank.
     """
+    most = _DENSE_WINDOWS if dense else _WINDOWS
+    budget = most * _SIDE**2
     if min(planes, height, width) == 0:
         return []
-    if height * width <= _BUDGET and (planes == 1 or height * width <= _BUDGET // 4):
-        count = min(planes, _WINDOWS, _BUDGET // (height * width))
+    if height * width <= budget and (planes == 1 or height * width <= budget // 4):
+        count = min(planes, most, budget // (height * width))
         return [(plane, slice(0, height), slice(0, width)) for plane in _spread(count, planes)]
 
     tall = min(height, _SIDE * max(1, _SIDE // width))
     wide = min(width, _SIDE * max(1, _SIDE // height))
     rows, columns = height // tall, width // wide
-    fewest_bands = max(math.isqrt(_WINDOWS), planes, math.ceil(_WINDOWS / columns))
-    bands = min(fewest_bands, planes * rows, _WINDOWS)
+    fewest_bands = max(math.isqrt(most), planes, math.ceil(most / columns))
+    bands = min(fewest_bands, planes * rows, most)
     windows = []
     for band, plane in enumerate(_spread(bands, planes)):
         shift = (0.5 + band * _GOLDEN) % 1
         row = _spread(bands, rows)[band] if planes == 1 else int((0.5 + band * 2**0.5) % 1 * rows)
-        for column in _spread(min(_WINDOWS // bands, columns), columns, shift):
+        for column in _spread(min(most // bands, columns), columns, shift):
             windows.append((plane, row * tall, column * wide))
     return [(p, slice(y, y + tall), slice(x, x + wide)) for p, y, x in dict.fromkeys(windows)]
 

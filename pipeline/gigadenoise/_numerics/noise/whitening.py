@@ -14,7 +14,11 @@ RADIUS = 4
 # next to no noise would be raised without bound.
 _FLOOR = 0.03
 
-_FREQUENCIES = np.pi * (np.arange(24) + 0.5) / 24
+_WHITENESS = 0.15
+"""The weight of an error in whiteness, beside one in the inverse."""
+_ROUNDS = 8
+
+_FREQUENCIES = np.linspace(0, np.pi, 20)
 _RUN = 64
 
 
@@ -40,14 +44,23 @@ def _filtered(plane: np.ndarray, taps: np.ndarray) -> np.ndarray:
 
 @functools.lru_cache(maxsize=64)
 def _filters(correlation: Table) -> tuple[np.ndarray, np.ndarray]:
-    """The whitening filter and its inverse, each the best of its size by least squares."""
-    spectrum = _responses(len(correlation)) @ np.ravel(correlation)
+    """The whitening filter and its inverse, fitted in turn by least squares.
+
+    Any error in the inverse leaves noise in the result, so the first filter gives up a little
+    whiteness to be one that a filter of this size can undo.
+    """
+    spectrum = (_responses(len(correlation)) * np.ravel(correlation)).sum(axis=1)
     amplitude = np.sqrt(np.maximum(spectrum, 0) + _FLOOR)
     responses = _responses(RADIUS + 1)
-    whitening = _least_squares(responses * amplitude[:, None], np.ones(len(amplitude)))
-    colouring = _least_squares(
-        responses * (amplitude * (responses @ whitening))[:, None], amplitude
-    )
+    inverse = amplitude
+    for _ in range(_ROUNDS):
+        whitening = _closest(
+            responses, [(amplitude * inverse, amplitude), (_WHITENESS * amplitude, _WHITENESS)]
+        )
+        colouring = _closest(
+            responses, [(amplitude * (responses * whitening).sum(axis=1), amplitude)]
+        )
+        inverse = (responses * colouring).sum(axis=1)
     return _unfolded(whitening), _unfolded(colouring)
 
 
@@ -58,10 +71,15 @@ def _responses(size: int) -> np.ndarray:
     return np.kron(along, along)
 
 
-def _least_squares(design: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def _closest(
+    responses: np.ndarray, aims: list[tuple[np.ndarray, np.ndarray | float]]
+) -> np.ndarray:
+    """The taps whose response, times the first of each pair, is closest to the second."""
+    weights = sum(factor**2 for factor, _ in aims)
+    wanted = sum(factor * product for factor, product in aims)
     # Unlike a matrix product, einsum adds in one order whatever the number of threads.
-    normal = np.einsum("ni,nj->ij", design, design)
-    return np.linalg.solve(normal, np.einsum("ni,n->i", design, wanted))
+    normal = np.einsum("ni,nj->ij", responses * np.reshape(weights, (-1, 1)), responses)
+    return np.linalg.solve(normal, np.einsum("ni,n->i", responses, wanted))
 
 
 def _unfolded(quadrant: np.ndarray) -> np.ndarray:
