@@ -108,6 +108,8 @@ class Image(ABC):
     """The height and width of the pieces that are decoded whole: chunks, tiles or strips."""
     sequential: bool = False
     """Whether windows are costly, so that a job must make one pass over `bands` instead."""
+    streamed: bool = False
+    """Whether a row is reached only by decoding all the rows above it."""
     notes: tuple[str, ...] = ()
     """What was assumed in reading the image, a sentence each, for the user to be warned of."""
 

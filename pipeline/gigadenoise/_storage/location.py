@@ -15,7 +15,7 @@ _EXTRAS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs", "az": "azure", "a
 _SECRET_WORDS = "secret|token|passw|credential|signature|authorization|cookie|connection_string"
 _SECRET_OPTION = re.compile(rf"{_SECRET_WORDS}|key|auth|headers", re.IGNORECASE)
 _REDACTIONS = (
-    (re.compile(r"(://)[^/\s:@]*:[^\s@]*@|(?<=http)(s?://)[^/\s@]+@"), r"\1\2***@"),
+    (re.compile(r"(://)[^/\s:@]*:(?!\d+/)[^\s'\"]*@|(?<=http)(s?://)[^/\s@]+@"), r"\1\2***@"),
     (re.compile(r"(://[^\s?'\"]*\?)[^\s'\"]*[^\s'\":,.)]"), r"\1***"),
     (
         re.compile(
@@ -99,15 +99,14 @@ class Location:
     @property
     def name(self) -> str:
         """The last part of the path."""
-        base = self._split()[0]
-        return Path(base).name if self.is_local else base.rpartition("/")[2]
+        return self._split()[0].replace(os.sep, "/").rpartition("/")[2]
 
     @property
     def parent(self) -> "Location":
         """The folder that holds this one. The top of a disk or bucket is its own parent."""
         base, suffix = self._split()
         if self.is_local:
-            return self._at(str(Path(base).parent))
+            return self._at(os.path.dirname(base))  # noqa: PTH120 - Path is slow.
         if "/" not in base.partition("://")[2]:
             return self
         return self._at(base.rpartition("/")[0] + suffix)

@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -18,7 +19,7 @@ from gigadenoise._storage.readers.pieces import describe
 from gigadenoise._storage.readers.sniffing import looks_like_image
 from gigadenoise._storage.readers.stored import Catalogue, to_image
 
-__all__ = ["ArrayImage", "list_images", "looks_like_image", "open_source"]
+__all__ = ["ArrayImage", "list_images", "looks_like_image", "open_coarsest", "open_source"]
 
 Source = str | os.PathLike[str] | Location
 
@@ -44,6 +45,26 @@ def open_source(
         name = f"{location} (image {chosen})" if len(catalogue) > 1 else str(location)
         opened = to_image(catalogue[chosen](), name, given)
     return opened
+
+
+def open_coarsest(
+    location: Location,
+    *,
+    side: int,
+    image: str | int | None = None,
+    axes: str | Sequence[str] | None = None,
+) -> Image | None:
+    """The pixels of the smallest reduced level whose longer side is at least `side`, if any."""
+    given = None if axes is None else axis_rules.parse(axes)
+    with _as_input_error(location):
+        catalogue = _catalogue(location)
+        full = catalogue[_choose(location, catalogue, image)]()
+        for open_level in reversed(full.levels):
+            stored = replace(open_level(), orientation=full.orientation)
+            level = to_image(stored, str(location), given)
+            if max(level.info.shape[-2:]) >= side:
+                return level
+    return None
 
 
 def list_images(

@@ -45,6 +45,7 @@ class ArrayImage(Image):
         chunks = getattr(array, "chunksize", None) or getattr(array, "chunks", None)
         height, width = (self._along(axis, chunks) if chunks else 1 for axis in "yx")
         self.block = min(height, shape[-2]), min(width, shape[-1])
+        self.streamed = getattr(array, "streamed", False)
         self.sequential = self._windows_are_costly()
 
     def _along(self, axis: str, sizes: Sequence[int]) -> int:
@@ -56,9 +57,7 @@ class ArrayImage(Image):
         if height * row_bytes <= cache.BUDGET // 2:
             return False
         band_fits = self.block[1] == width or self.block[0] * row_bytes <= _BAND_LIMIT
-        return getattr(self._array, "streamed", False) or (
-            self.block[1] > _WIDE_BLOCK and band_fits
-        )
+        return self.streamed or (self.block[1] > _WIDE_BLOCK and band_fits)
 
     def read(self, plane: Plane, rows: slice, columns: slice) -> np.ndarray:
         wanted = {"y": rows, "x": columns, "c": slice(None), "": slice(0, 1)}

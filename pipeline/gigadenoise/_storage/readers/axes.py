@@ -108,7 +108,10 @@ def _without_unknown(dims: Sequence[str]) -> Dims:
 def _find_rows_and_columns(name: str, known: Dims, shape: Sequence[int]) -> Dims:
     dims = [UNKNOWN if dim in "yx" else dim for dim in known]
     unknown = [n for n, dim in enumerate(dims) if dim == UNKNOWN]
-    while len(unknown) > 2 and shape[unknown[0]] == 1 and not _ends_in_colour(shape, unknown):
+    is_tczyx = len(unknown) == len(AXES) and shape[unknown[-1]] > MOST_COLOURS  # As in OME.
+    while len(unknown) > 2 and shape[unknown[0]] == 1 and not is_tczyx:
+        if len(unknown) == 3 and shape[unknown[-1]] in (3, 4):
+            break
         unknown.pop(0)
     sizes = [shape[n] for n in unknown]
     if len(sizes) == 3 and "c" not in dims and sizes[0] == 1:  # One row of colour pixels.
@@ -119,17 +122,13 @@ def _find_rows_and_columns(name: str, known: Dims, shape: Sequence[int]) -> Dims
         and (sizes[0] <= MOST_COLOURS) != (sizes[2] <= MOST_COLOURS)
     ):
         dims[unknown.pop(0 if sizes[0] <= MOST_COLOURS else 2)] = "c"
-    elif len(sizes) != 2 and not (len(sizes) == 5 and sizes[4] > MOST_COLOURS):
+    elif len(sizes) != 2 and not is_tczyx:
         raise AmbiguousAxesError(
             f"The axes of {name} are ambiguous: it has the shape {tuple(shape)} and does not say "
             f"which is which. Name them with --axes (axes= in Python), such as {_examples(shape)}."
         )
     dims[unknown[-2]], dims[unknown[-1]] = "y", "x"
     return tuple(dims)
-
-
-def _ends_in_colour(shape: Sequence[int], unknown: list[int]) -> bool:
-    return len(unknown) == 3 and shape[unknown[-1]] in (3, 4)
 
 
 def _examples(shape: Sequence[int]) -> str:

@@ -5,6 +5,7 @@ import errno
 import hashlib
 import io
 import os
+import stat
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -61,9 +62,8 @@ def status(location: Location) -> Status | None:
     """What is at a location, or None if nothing is."""
     try:
         if location.is_local:
-            path = Path(location.path)
-            found = path.stat()
-            return Status(path.is_dir(), found.st_size, str(found.st_mtime_ns))
+            found = os.stat(location.url)  # noqa: PTH116
+            return Status(stat.S_ISDIR(found.st_mode), found.st_size, str(found.st_mtime_ns))
         with storage_errors(location):
             return status_from(location.fs.info(location.path))
     except (FileNotFoundError, NotADirectoryError):
@@ -90,13 +90,20 @@ def read(location: Location, start: int = 0, length: int | None = None) -> bytes
     if length == 0:
         return b""
     if location.is_local:
-        with open(location.url, "rb") as file:  # noqa: PTH123 - Path costs as much as the read.
-            size = os.fstat(file.fileno()).st_size
-            file.seek(max(0, size + start) if start < 0 else start)
-            return file.read(size if length is None else min(length, size))
+        with open(location.url, "rb", buffering=0) as file:  # noqa: PTH123 - Path is slow.
+            if start:
+                file.seek(max(0, file.seek(0, os.SEEK_END) + start) if start < 0 else start)
+            return file.readall() if length is None else _read_up_to(file, length)
     end = None if length is None else start + length
     with storage_errors(location):
         return location.fs.cat_file(location.path, start=start or None, end=end)
+
+
+def _read_up_to(file: io.FileIO, length: int) -> bytes:
+    data = file.read(length)
+    while len(data) < length and (more := file.read(length - len(data))):
+        data += more
+    return data
 
 
 def read_if_there(span: Span) -> bytes | None:

@@ -1,6 +1,7 @@
 """FITS images, with their headers parsed by Astropy. Rows are in the order stored."""
 
 import contextlib
+import re
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -18,7 +19,10 @@ from gigadenoise._storage.readers.raw import RawArray
 from gigadenoise._storage.readers.stored import Catalogue, Stored
 
 _DTYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
-_STRUCTURAL = {"SIMPLE", "XTENSION", "BITPIX", "EXTEND", "PCOUNT", "GCOUNT", "BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "COMMENT", "HISTORY", ""}  # fmt: skip
+_STRUCTURAL = re.compile(
+    r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|[PG]COUNT|BSCALE|BZERO|BLANK|(CHECK|DATA)SUM|"
+    r"COMMENT|HISTORY|"
+)
 _PIECE_BYTES = 16 << 20
 
 
@@ -28,7 +32,8 @@ def _opened(location: Location) -> Iterator[Any]:
         from astropy.io import fits
     except ImportError:
         raise InputError(
-            f"{location} is FITS, which needs a package that is not installed: pip install 'gigadenoise[fits]'"
+            f"{location} is FITS, which needs a package that is not installed: "
+            "pip install 'gigadenoise[fits]'"
         ) from None
     with (
         warnings.catch_warnings(action="ignore"),
@@ -66,9 +71,7 @@ def _open(location: Location, number: int, unit: Any) -> Stored:
     cards = {
         key: value
         for key, value in header.items()
-        if key not in _STRUCTURAL
-        and not key.startswith("NAXIS")
-        and isinstance(value, str | int | float)
+        if not _STRUCTURAL.fullmatch(key) and isinstance(value, str | int | float)
     }
     dropped = ("FITS comments and history",) if "COMMENT" in header or "HISTORY" in header else ()
     dims = (UNKNOWN,) * (len(unit.shape) - 2) + ("y", "x")

@@ -61,6 +61,7 @@ def _open(group: Node, multiscale: Entry, dataset: Entry) -> Stored:
     channels = tuple(map(_channel, (group.ome.get("omero") or {}).get("channels") or ()))
     dims = _dims(entries)
     three = "c" in dims and array.shape[dims.index("c")] == 3
+    smaller = multiscale["datasets"][multiscale["datasets"].index(dataset) + 1 :]
     record = group.attributes.get("gigadenoise")
     own = {key: value for key, value in group.attributes.items() if key not in _OME_KEYS}
     return Stored(
@@ -76,6 +77,7 @@ def _open(group: Node, multiscale: Entry, dataset: Entry) -> Stored:
             dropped=tuple(_dropped(group, complete)),
         ),
         carried=record.get("image") if isinstance(record, dict) else None,
+        levels=[partial(_open, group, multiscale, one) for one in smaller],
     )
 
 
@@ -120,7 +122,7 @@ def _placements(
     complete = not (shared and "coordinateSystems" in multiscale)
     spacing, offset = np.ones(len(entries)), np.zeros(len(entries))
     for step in steps + shared if complete else steps:
-        values = step.get(step.get("type", ""))
+        values: Any = step.get(step.get("type", ""))
         if step.get("type") not in ("scale", "translation") or np.shape(values) != spacing.shape:
             complete = False
         elif step["type"] == "scale":

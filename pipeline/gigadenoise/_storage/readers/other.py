@@ -118,8 +118,9 @@ def _by_imageio(location: Location, plugin: str) -> Stored:
 
 
 def _load_by_imageio(plugin: str, location: Location) -> np.ndarray:
-    import imageio.v3
+    import imageio.v2
 
     # From bytes, so that DICOM does not gather the neighbouring files into a volume.
-    frames: Any = list(imageio.v3.imiter(files.read(location), plugin=plugin))
+    with imageio.v2.get_reader(files.read(location), format=plugin, mode="i") as reader:
+        frames: Any = [reader.get_data(number) for number in range(reader.get_length())]
     return np.asarray(frames[0] if len(frames) == 1 else frames)

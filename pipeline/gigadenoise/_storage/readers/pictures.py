@@ -117,11 +117,13 @@ def _check_kind(location: Location, picture: Any) -> None:
         raise limits.bilevel(location)
     if picture.format in ("EPS", "WMF", "HDF5", "GRIB", "BUFR", "MPEG"):
         raise InputError(
-            f"{location} is {picture.format}, which no installed codec decodes. Export it as TIFF or zarr."
+            f"{location} is {picture.format}, which no installed codec decodes. "
+            "Export it as TIFF or zarr."
         )
     if picture.format == "SGI" and files.read(location, 3, 1) == b"\x02":
         raise InputError(
-            f"{location} is 16-bit SGI, which no installed codec decodes in full. Export it as TIFF."
+            f"{location} is 16-bit SGI, which no installed codec decodes in full. "
+            "Export it as TIFF."
         )
 
 

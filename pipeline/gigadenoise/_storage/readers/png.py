@@ -62,7 +62,8 @@ def _animation(location: Location, header: Header) -> Stored:
 
     if header.depth == 16 and header.kind != GREY:
         raise InputError(
-            f"{location} is an animated PNG in 16-bit colour, which no installed codec decodes in full. Save it as TIFF."
+            f"{location} is an animated PNG in 16-bit colour, which no installed codec decodes in "
+            "full. Save it as TIFF."
         )
     return pictures.open_picture(location)
 

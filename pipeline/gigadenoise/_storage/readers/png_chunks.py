@@ -1,12 +1,13 @@
 """The container of a PNG file: a header, then named chunks with checksums."""
 
+import io
 import re
 import struct
-import zlib
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 import numpy as np
+from imagecodecs import deflate_crc32 as crc32
 
 from gigadenoise._storage.carried import PNG_KEYWORD
 from gigadenoise._storage.location import Location
@@ -46,10 +47,20 @@ class Header(NamedTuple):
         return (self.width * SAMPLES[self.kind] * self.depth + 7) // 8
 
 
+def _opened(location: Location) -> tuple[IO[bytes], int]:
+    """The file and its size. A small one is fetched at once, as it has many small chunks."""
+    size = files.size_of(location)
+    if size <= files.HASHED_WHOLE:
+        content = files.read(location)
+        return io.BytesIO(content), len(content)
+    return files.open_file(location), size
+
+
 def survey(location: Location) -> tuple[Header, dict[bytes, bytes]]:
     """The header, and the first chunk of each other kind. A small file is checked in full."""
-    size, chunks, pixel_bytes = files.size_of(location), dict[bytes, bytes](), 0
-    with files.open_file(location) as file:
+    chunks, pixel_bytes = dict[bytes, bytes](), 0
+    file, size = _opened(location)
+    with file:
         for kind, length in _walk(file, size):
             if kind != b"IDAT":
                 _note(chunks, kind, _ancillary(file, kind, length))
@@ -93,7 +104,7 @@ def _survey_tail(location: Location, chunks: dict[bytes, bytes]) -> bool:
     tail = files.read(location, -_BLOCK)
     for match in re.finditer(rb"(?s)(?=(....)(eXIf|[tzi][ET]Xt))", tail):
         start, stop = match.start(2), match.end(2) + int.from_bytes(match[1])
-        if zlib.crc32(tail[start:stop]).to_bytes(4) == tail[stop : stop + 4]:
+        if crc32(tail[start:stop]).to_bytes(4) == tail[stop : stop + 4]:
             _note(chunks, match[2], tail[start + 4 : stop])
     return _END in tail
 
@@ -116,10 +127,10 @@ def _walk(file: IO[bytes], size: int) -> Iterator[tuple[bytes, int]]:
 
 
 def _checked(file: IO[bytes], kind: bytes, length: int) -> Iterator[bytes]:
-    start, checksum = file.tell(), zlib.crc32(kind)
+    start, checksum = file.tell(), crc32(kind)
     for done in range(0, max(length, 1), _BLOCK):
         block = file.read(min(_BLOCK, length - done))
-        checksum = zlib.crc32(block, checksum)
+        checksum = crc32(block, checksum)
         if done + _BLOCK >= length and file.read(4) != checksum.to_bytes(4):
             raise ValueError(f"the {kind.decode()} chunk at byte {start - 8} fails its checksum")
         yield block
@@ -127,8 +138,9 @@ def _checked(file: IO[bytes], kind: bytes, length: int) -> Iterator[bytes]:
 
 def pixel_data(location: Location) -> Iterator[bytes]:
     """The compressed pixels, in blocks."""
-    with files.open_file(location) as file:
-        for kind, length in _walk(file, files.size_of(location)):
+    file, size = _opened(location)
+    with file:
+        for kind, length in _walk(file, size):
             if kind == b"IDAT":
                 yield from _checked(file, kind, length)
 
@@ -139,5 +151,5 @@ def assemble(header: Header, data: bytes) -> bytes:
     chunks += [(b"IDAT", memoryview(data)[n : n + _BLOCK]) for n in range(0, len(data), _BLOCK)]
     parts: list[bytes | memoryview] = [_SIGNATURE]
     for kind, body in chunks:
-        parts += [len(body).to_bytes(4), kind, body, zlib.crc32(body, zlib.crc32(kind)).to_bytes(4)]
+        parts += [len(body).to_bytes(4), kind, body, crc32(body, crc32(kind)).to_bytes(4)]
     return b"".join([*parts, _END])

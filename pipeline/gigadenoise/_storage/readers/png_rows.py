@@ -4,7 +4,6 @@ The libraries decode only whole files. So the stream is inflated here, and libpn
 row filters of each band, which is handed to it as a small PNG of its own.
 """
 
-import zlib
 from collections.abc import Iterator
 
 import imagecodecs
@@ -12,14 +11,22 @@ import numpy as np
 
 from gigadenoise._storage.location import Location
 from gigadenoise._storage.readers import png_chunks, streams
-from gigadenoise._storage.readers.png_chunks import GREY, PALETTE, SAMPLES, Header
+from gigadenoise._storage.readers.png_chunks import SAMPLES, Header
 
 LIBPNG_SIDE = 1_000_000
 
 # Row filters work on bytes, one pixel apart. These are plain types by their bytes a pixel.
 _STAND_INS = {1: (8, 0), 2: (8, 4), 3: (8, 2), 4: (8, 6), 6: (16, 2), 8: (16, 6)}
 # The first row and column of each pass of an interlaced image, and its steps down and across.
-_ADAM7 = ((0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2), (1, 0, 2, 1))  # fmt: skip
+_ADAM7 = (
+    (0, 0, 8, 8),
+    (0, 4, 8, 8),
+    (4, 0, 8, 4),
+    (0, 2, 4, 4),
+    (2, 0, 4, 2),
+    (0, 1, 2, 2),
+    (1, 0, 2, 1),
+)
 
 
 class PngArray(streams.Streamed):
@@ -33,15 +40,21 @@ class PngArray(streams.Streamed):
         header, rows = self._header, self.chunks[0]
         if header.interlaced:
             return self._interlaced_bands()
-        if header.height <= rows and header.depth >= 8:
-            plain = header._replace(kind=GREY if header.kind == PALETTE else header.kind)
-            data = b"".join(png_chunks.pixel_data(self.location))
-            return iter([imagecodecs.png_decode(png_chunks.assemble(plain, data))])
         return self._bands(header, rows, 0)
+
+    def _inflated(self) -> streams.Blocks:
+        header, data = self._header, png_chunks.pixel_data(self.location)
+        if header.height > self.chunks[0] or header.interlaced:
+            return streams.inflate(data)
+        whole = b"".join(data)
+        try:  # libdeflate is quicker, but cannot stream, and refuses bytes to spare.
+            return [imagecodecs.deflate_decode(whole, out=header.height * (header.row_bytes + 1))]
+        except imagecodecs.DeflateError:
+            return streams.inflate([whole])
 
     def _bands(self, header: Header, rows: int, start: int) -> Iterator[np.ndarray]:
         """The image, or one pass of it, that begins at byte `start` of the inflated stream."""
-        blocks = _from_byte(start, streams.inflate(png_chunks.pixel_data(self.location)))
+        blocks = _from_byte(start, self._inflated())
         above = bytes(header.row_bytes)
         for band in streams.row_bands(blocks, header.row_bytes + 1, header.height, rows):
             unfiltered = _unfilter(header, above, band)
@@ -83,7 +96,7 @@ def _unfilter(header: Header, above: bytes, band: bytearray) -> np.ndarray:
     pixel_bytes = max(1, header.depth * SAMPLES[header.kind] // 8)
     height = 1 + len(band) // (header.row_bytes + 1)
     stand_in = Header(header.row_bytes // pixel_bytes, height, *_STAND_INS[pixel_bytes], 0)
-    data = zlib.compress(b"".join((b"\0", above, band)), 0)
+    data = imagecodecs.deflate_encode(b"".join((b"\0", above, band)), 0)
     rows = imagecodecs.png_decode(png_chunks.assemble(stand_in, data)).reshape(height, -1)[1:]
     return rows.astype(rows.dtype.newbyteorder(">"), copy=False).view(np.uint8)
 

@@ -21,7 +21,8 @@ _BOTTOM_UP = 4
 
 def catalogue(location: Location) -> Catalogue:
     """A binary file may hold several images, one after another."""
-    images, offset, size = [], 0, files.size_of(location)
+    images: list[Stored] = []
+    offset, size = 0, files.size_of(location)
     while offset < size:
         head = files.read(location, offset, _HEAD_BYTES)
         if images and not (_HEADER.match(head) or _PAM_HEADER.match(head)):
@@ -51,7 +52,7 @@ def _open(location: Location, offset: int, head: bytes) -> Stored:
         raise limits.bilevel(location)
     if not 1 < top < 65536:
         raise limits.truncated(location, f"its maximum value is {top}")
-    dtype = np.dtype("u1" if top < 256 else ">u2")
+    dtype: np.dtype = np.dtype("u1" if top < 256 else ">u2")
     if kind in b"Ff":
         dtype = np.dtype("<f4" if float(match[4]) < 0 else ">f4")
     shape = (height, width, depth)[: 2 if depth == 1 else 3]

@@ -1,7 +1,7 @@
 """Tell a source's format from its first bytes."""
 
 import re
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from gigadenoise._errors import InputError
 from gigadenoise._storage.location import Location
@@ -28,7 +28,7 @@ _SUFFIXES = frozenset(
 
 
 def suffix_of(location: Location) -> str:
-    return PurePosixPath(location.name).suffix.lower().removeprefix(".")
+    return location.name.rpartition(".")[2].lower() if "." in location.name else ""
 
 
 def _by_signature(location: Location) -> str | None:

@@ -1,7 +1,7 @@
 """What a format's reader finds, and how that becomes an image."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -37,6 +37,8 @@ class Stored:
     carried: Any = None
     """The exact description that our own outputs hold."""
     notes: tuple[str, ...] = ()
+    levels: Sequence[Callable[[], "Stored"]] = ()
+    """Opens each smaller level of the image's pyramid, largest first."""
 
 
 Catalogue = dict[str, Callable[[], Stored]]

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,6 +17,7 @@ from gigadenoise._storage.readers.pieces import Whole, describe
 from gigadenoise._storage.readers.raw import RawArray
 from gigadenoise._storage.readers.stored import Catalogue, Stored, representable
 from gigadenoise._storage.readers.tiff_array import TiffArray
+from gigadenoise._storage.readers.tiff_file import Address
 
 _LETTERS = {"T": "t", "C": "c", "S": "c", "E": "c", "Z": "z", "Y": "y", "X": "x"}
 _PAGE_DIMS = ("c", "z", "y", "x", "c")
@@ -45,11 +47,21 @@ def _attempt(
 ) -> Stored | InputError:
     """One image that cannot be read does not bar the file's others."""
     try:
-        stored = _open(location, series, number)
+        stored = _open(location, series, Address(number))
     except InputError as error:
         return error
     stored.metadata = replace(stored.metadata, dropped=stored.metadata.dropped + dropped)
+    stored.levels = [
+        partial(_open_level, location, Address(number, position))
+        for position, level in enumerate(series.levels)
+        if position and tiff_file.is_level(level.keyframe)
+    ]
     return stored
+
+
+def _open_level(location: Location, address: Address) -> Stored:
+    with tiff_file.opened(location) as tiff:
+        return _open(location, tiff_file.series_at(tiff, address), address)
 
 
 def _result(result: Stored | InputError) -> Stored:
@@ -66,32 +78,45 @@ def _accessory(series: Any) -> str | None:
         return "reduced" if name == "thumbnail" else f"{name} image"
     if keyframe.is_mask or keyframe.photometric == tifffile.PHOTOMETRIC.MASK:
         return "transparency mask"
-    is_small_copy = keyframe.is_reduced and series.kind != "ome"
-    largest = max(other.keyframe.size for other in series.parent.series) if is_small_copy else 0
-    return "reduced" if keyframe.size < largest else None
+    if not keyframe.is_reduced or series.kind == "ome":
+        return None
+    # A raw photograph has its preview first and the real image in a SubIFD, so sizes decide.
+    full = (other.keyframe for other in series.parent.series if not other.keyframe.is_reduced)
+    largest = max((other.size for other in full), default=0)
+    return "reduced" if keyframe.size <= largest else None
 
 
 def _check_complete(location: Location, tiff: tifffile.TiffFile, everything: list[Any]) -> None:
     if not everything:
         raise limits.truncated(location, "it holds no image")
-    claimed = (tiff.imagej_metadata or {}).get("images", 1) if tiff.is_imagej else 0
-    if claimed * tiff.pages.first.size > sum(series.size for series in everything):
-        raise limits.truncated(location, f"it has fewer than the {claimed} planes that it claims")
+    if _claimed_samples(tiff) > sum(series.size for series in everything):
+        raise limits.truncated(location, "it has fewer planes than its description claims")
     for series in everything:
         for level in series.levels:
             tiff_file.check_data(location, level.keyframe)
 
 
-def _open(location: Location, series: Any, number: int) -> Stored:
+def _claimed_samples(tiff: tifffile.TiffFile) -> int:
+    first = tiff.pages.first
+    if tiff.is_imagej:
+        return (tiff.imagej_metadata or {}).get("images", 1) * first.size
+    shape = re.match(r'\{"shape": (\[[\d, ]*\])', first.description)
+    sides = json.loads(shape[1]) if shape else []
+    # A tool that crops a file may copy its description, which then says nothing of it.
+    return math.prod(sides) if tuple(sides[-first.ndim :]) == first.shape else 0
+
+
+def _open(location: Location, series: Any, address: Address) -> Stored:
     tiff, keyframe = series.parent, series.keyframe
     limits.check_sides(location, keyframe.imagelength, keyframe.imagewidth)
     if keyframe.dtype is None:
         raise InputError(
-            f"{location} has {keyframe.bitspersample}-bit samples of a kind that no installed codec decodes."
+            f"{location} has {keyframe.bitspersample}-bit samples of a kind that no installed "
+            "codec decodes."
         )
-    stored = tiff_colour.by_libtiff(location, series) or _by_tifffile(location, series, number)
+    stored = tiff_colour.by_libtiff(location, series) or _by_tifffile(location, series, address)
     stored.format = tiff_metadata.format_name(tiff)
-    stored.metadata = tiff_metadata.read(series, number)
+    stored.metadata = tiff_metadata.read(series, address.series)
     stored.nodata = tiff_metadata.nodata(keyframe)
     if isinstance(stored.array, TiffArray):
         stored.array.fill = representable(stored.nodata, stored.array.dtype) or 0
@@ -103,9 +128,9 @@ def _open(location: Location, series: Any, number: int) -> Stored:
     return stored
 
 
-def _by_tifffile(location: Location, series: Any, number: int) -> Stored:
+def _by_tifffile(location: Location, series: Any, address: Address) -> Stored:
     keyframe = series.keyframe
-    if keyframe.bitspersample == 1 and keyframe.photometric != tifffile.PHOTOMETRIC.PALETTE:
+    if keyframe.bitspersample == 1:
         raise limits.bilevel(location)
     _check_codec(location, keyframe)
     kept = [n for n, size in enumerate(keyframe.shaped) if size > 1 or n in (2, 3)]
@@ -115,7 +140,7 @@ def _by_tifffile(location: Location, series: Any, number: int) -> Stored:
         dtype = keyframe.dtype.newbyteorder(series.parent.byteorder)
         array: Any = RawArray(location, series.dataoffset, shape, dtype)
     else:
-        array = TiffArray(location, series, number, leading, kept)
+        array = TiffArray(location, series, address, leading, kept)
     return Stored("TIFF", array, dims, stack=series.kind != "shaped")
 
 

@@ -12,7 +12,7 @@ from gigadenoise._storage.location import Location
 from gigadenoise._storage.readers import files, limits, streams, tiff_file, tiff_strips
 from gigadenoise._storage.readers.array_image import combined
 from gigadenoise._storage.readers.pieces import Index, Pieces, decoding
-from gigadenoise._storage.readers.tiff_file import Page
+from gigadenoise._storage.readers.tiff_file import Address, Page
 
 GIANT_STRIP = 32 << 20
 
@@ -32,12 +32,12 @@ class TiffArray(Pieces):
         self,
         location: Location,
         series: Any,
-        number: int,
+        address: Address,
         leading: tuple[int, ...],
         kept: list[int],
     ) -> None:
         keyframe = series.keyframe
-        self._number, self._leading, self._kept = number, leading, kept
+        self._address, self._leading, self._kept = address, leading, kept
         self._pages: list[Page] | None = tiff_file.pages_of(location, series)
         self._files = sorted({page.location for page in self._pages}, key=lambda one: one.url)
         self._kind = "tile" if keyframe.is_tiled else "strip"
@@ -85,11 +85,11 @@ class TiffArray(Pieces):
         return {**super().__getstate__(), "_pages": None}
 
     def fingerprint(self) -> str:
-        return combined(self._number, *map(files.fingerprint, self._files))
+        return combined(self._address, *map(files.fingerprint, self._files))
 
     def decode(self, indices: list[Index]) -> Iterator[tuple[Index, np.ndarray]]:
         with decoding(self.location):
-            pages = self._pages or _reopened(self.token, self.location, self._number)
+            pages = self._pages or _reopened(self.token, self.location, self._address)
         by_page = defaultdict(list)
         for index in indices:
             position = [0] * 5
@@ -151,7 +151,7 @@ def _flat(position: Any, grid: tuple[int, ...]) -> int:
 
 
 @functools.lru_cache(maxsize=8)
-def _reopened(token: str, location: Location, number: int) -> list[Page]:
+def _reopened(token: str, location: Location, address: Address) -> list[Page]:
     """The pages for copies of an array, which pickle without them."""
     with tiff_file.opened(location) as tiff:
-        return tiff_file.pages_of(location, tiff_file.series_of(tiff)[number])
+        return tiff_file.pages_of(location, tiff_file.series_at(tiff, address))

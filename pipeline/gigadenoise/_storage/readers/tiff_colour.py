@@ -45,7 +45,8 @@ def by_libtiff(location: Location, series: Any) -> Stored | None:
         return None
     if series.parent.pages.first.offset != keyframe.offset or len(series) > 1:
         raise InputError(
-            f"No installed codec decodes {location} past its first page: it is {keyframe.compression.name} with {keyframe.photometric.name} pixels."
+            f"No installed codec decodes {location} past its first page: "
+            f"it is {keyframe.compression.name} with {keyframe.photometric.name} pixels."
         )
     limits.check_piece(location, keyframe.shape, np.dtype("u4"))
     is_log = keyframe.photometric in (PHOTOMETRIC.LOGL, PHOTOMETRIC.LOGLUV)
@@ -55,7 +56,8 @@ def by_libtiff(location: Location, series: Any) -> Stored | None:
         if getattr(error, "errno", None):
             raise
         raise InputError(
-            f"No installed codec decodes {location} ({keyframe.compression.name}): {describe(error)}."
+            f"No installed codec decodes {location} ({keyframe.compression.name}): "
+            f"{describe(error)}."
         ) from None
     return Stored("TIFF", array, ("y", "x", "c")[: len(array.shape)])
 
@@ -91,8 +93,6 @@ def interpret(location: Location, series: Any, stored: Stored) -> None:
         and channels == samples
     ):
         _use_palette(location, keyframe, stored)
-    elif keyframe.bitspersample == 1:
-        raise limits.bilevel(location)
     elif meaning in (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK):
         _use_grey(keyframe, stored, channels == samples)
     elif meaning == PHOTOMETRIC.YCBCR and is_colour and not _decodes_to_rgb(keyframe):
@@ -107,7 +107,8 @@ def interpret(location: Location, series: Any, stored: Stored) -> None:
             stored.convert = colour.with_unsigned_chroma
     elif meaning == PHOTOMETRIC.CFA:
         stored.notes += (
-            f"{location} is a raw colour mosaic, and is read as grey. Develop it first to keep its colours.",
+            f"{location} is a raw colour mosaic, and is read as grey. "
+            "Develop it first to keep its colours.",
         )
     if EXTRASAMPLE.ASSOCALPHA in keyframe.extrasamples:
         _drop(stored, "the mark that colour is premultiplied by alpha")

@@ -26,6 +26,13 @@ def _is_wanted(record: logging.LogRecord) -> bool:
 logging.getLogger("tifffile").addFilter(_is_wanted)
 
 
+class Address(NamedTuple):
+    """A place in `series_of`, and a level of that series' pyramid."""
+
+    series: int
+    level: int = 0
+
+
 class Page(NamedTuple):
     """Where the tiles or strips of one page lie, and how they decode."""
 
@@ -100,16 +107,21 @@ def check_claims(location: Location, tiff: tifffile.TiffFile) -> None:
 
 
 def series_of(tiff: tifffile.TiffFile) -> list[Any]:
-    """tifffile takes any page of half the size for a pyramid level. Here it needs a sign of that."""
+    """tifffile takes any page of half the size for a pyramid level. Here it must be marked."""
     found = []
     for series in tiff.series:
         found.append(series)
         if series.kind in ("generic", "shaped"):
-            found += [level for level in series.levels[1:] if not _is_level(level.keyframe)]
+            found += [level for level in series.levels[1:] if not is_level(level.keyframe)]
     return found
 
 
-def _is_level(keyframe: Any) -> bool:
+def series_at(tiff: tifffile.TiffFile, address: Address) -> Any:
+    series = series_of(tiff)[address.series]
+    return series.levels[address.level] if address.level else series
+
+
+def is_level(keyframe: Any) -> bool:
     return keyframe.is_reduced or keyframe.is_subifd or keyframe.is_tiled
 
 
@@ -119,7 +131,7 @@ def pages_of(location: Location, series: Any) -> list[Page]:
         if page is None:
             raise limits.truncated(
                 location,
-                f"its page {number + 1} of {len(series)} is missing, or is in a file that is",
+                f"page {number + 1} of {len(series)} is missing, or its file is",
             )
         elsewhere = page.parent is not series.parent and location.is_local
         home = Location(page.parent.filehandle.path) if elsewhere else location

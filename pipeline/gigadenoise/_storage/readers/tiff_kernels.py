@@ -87,7 +87,7 @@ def _packbits_runs(
 ) -> tuple[int, int, int]:
     position, count = bit // 8, 0
     while position < len(data) and count + 128 <= len(output):
-        code = np.intp(data[position])
+        code = int(np.intp(data[position]))
         literal = code < 128
         consumed = code + 2 if literal else 1 + (code > 128)
         if position + consumed > len(data):

@@ -33,6 +33,7 @@ class _View(Image):
         self._stored = stored
         self.info, self.name, self.format = stored.info, stored.name, stored.format
         self.block, self.sequential = stored.block, stored.sequential
+        self.streamed = stored.streamed
 
     def fingerprint(self) -> str:
         return combined(self._stored.fingerprint(), essentials(self.info))

@@ -124,7 +124,9 @@ class ZarrArray(Pieces):
             return
         with decoding(f"the index of shard {key} of {self.location}"):
             table = self._index_decoder(index_bytes)
-        entries = sorted((*table[inner].tolist(), index, inner) for index, inner in members)
+        entries: list[Any] = sorted(
+            (*table[inner].tolist(), index, inner) for index, inner in members
+        )
         present = [(start, length) for start, length, *_ in entries if start != _ABSENT]
         contents = itertools.chain(
             files.read_ranges(self.location / key, present), itertools.repeat(None)

@@ -71,6 +71,8 @@ def _decode(
 ) -> np.ndarray:
     """Undo `steps`, last first. The bytes then hold the axes in `order`."""
     size = math.prod(shape) * dtype.itemsize
+    if not len(data):
+        raise ValueError("it is empty")
     for number in reversed(range(len(steps))):
         data = steps[number](data, None if number else size)
     if isinstance(data, np.ndarray):
