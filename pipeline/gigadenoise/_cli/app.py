@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import gigadenoise
-from gigadenoise._cli import batch, inspecting, monitoring, writing
+from gigadenoise._cli import batch, inspecting, monitoring, preview, writing
 from gigadenoise._cli.printing import print_json, tell
 from gigadenoise._cli.process import prepare_process
 from gigadenoise._errors import InputError
@@ -71,6 +71,7 @@ def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
 for _command in (
     writing.denoise,
     batch.batch,
+    preview.preview,
     inspecting.compare,
     writing.convert,
     writing.add_noise,

@@ -1,0 +1,113 @@
+"""Everything that a preview finds out about an image."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gigadenoise._jobs.comparing import in_threads
+from gigadenoise._jobs.control import Control
+from gigadenoise._jobs.operations import Denoise
+from gigadenoise._jobs.plan import Plan
+from gigadenoise._jobs.sampling import fit_image
+from gigadenoise._numerics.noise.model import NoiseModel
+from gigadenoise._numerics.settings import PaperGeometry
+from gigadenoise._preview.probes import Probe, choose, fullest
+from gigadenoise._preview.reading import Sampled, sampled
+from gigadenoise._preview.survey import Overview, survey
+from gigadenoise._preview.timing import Estimate, estimate
+from gigadenoise._storage.image import Image
+from gigadenoise._tiling import Box
+
+PRESETS = ("fast", "balanced", "best", "paper")
+
+_WINDOWS_TO_FIT = 16
+
+
+@dataclass(frozen=True)
+class Crop:
+    title: str
+    plane: int
+    box: Box
+    before: np.ndarray
+    after: dict[str, np.ndarray]
+    """By preset: what the job writes there, given the study's noise model."""
+
+
+@dataclass(frozen=True)
+class Noise:
+    model: NoiseModel
+    """What the crops were denoised with."""
+    measured: NoiseModel
+    """A fit to the image, also where the model was given."""
+    origin: str
+    """One of given, sample (the job finds the same), excerpt and content (it does not)."""
+
+
+@dataclass(frozen=True)
+class Study:
+    source: Image
+    part: Box | None
+    """The only part that was read, of a source that decodes from the top down."""
+    noise: Noise
+    crops: list[Crop]
+    overview: Overview
+    estimates: dict[str, Estimate]
+
+
+def study(plan: Plan, open_coarse: Callable[[], Image | None], control: Control) -> Study:
+    assert isinstance(plan.operation, Denoise)
+    control.update(phase="measuring noise")
+    image = sampled(plan.source)
+    noise = _noise(image, plan.operation.noise)
+    halos = (operation.halo() for operation in _presets(plan.operation, noise.model).values())
+    area = image.clear_of_cuts(max(halos))
+
+    control.update(phase="choosing crops")
+    seen = survey(image, area, open_coarse)
+    if noise.origin != "given" and not any(noise.model.sigma):
+        noise = _noise_of_content(image, fullest(seen.probes)) or noise
+    operations = _presets(plan.operation, noise.model)
+
+    control.update(phase="denoising crops (a first run compiles the kernels)")
+    crops = list(
+        in_threads(
+            lambda choice: _crop(*choice, image, operations, plan.info.dtype),
+            choose(seen.probes).items(),
+        )
+    )
+    control.update(phase="timing the presets")
+    plans = [replace(plan, operation=operation) for operation in operations.values()]
+    estimates = dict(zip(operations, estimate(plans, image, area, seen), strict=True))
+    part = image.bounds if image.is_partial else None
+    return Study(plan.source, part, noise, crops, seen.overview, estimates)
+
+
+def _noise(image: Sampled, wanted: NoiseModel | str) -> Noise:
+    if isinstance(wanted, NoiseModel):
+        return Noise(wanted, fit_image(image.in_reach(), "auto"), "given")
+    model = fit_image(image.in_reach(), wanted)
+    return Noise(model, model, "excerpt" if image.is_partial else "sample")
+
+
+def _noise_of_content(image: Sampled, probes: list[Probe]) -> Noise | None:
+    """White noise, in the few digits that a command can pass on, where the probes found content."""
+    windows = [image.window(p.plane, p.box, 0).pixels for p in probes[:_WINDOWS_TO_FIT]]
+    measured = fit_image(image, "white", windows)
+    model = NoiseModel.white([float(f"{sigma:.4g}") for sigma in measured.sigma])
+    return Noise(model, measured, "content") if any(model.sigma) else None
+
+
+def _presets(asked: Denoise, model: NoiseModel) -> dict[str, Denoise]:
+    plain = replace(asked.settings, paper=PaperGeometry())
+    settings = {preset: replace(plain, preset=preset) for preset in PRESETS}
+    settings[asked.settings.preset] = asked.settings
+    return {preset: Denoise(own, model) for preset, own in settings.items()}
+
+
+def _crop(
+    title: str, probe: Probe, image: Sampled, operations: dict[str, Denoise], dtype: np.dtype
+) -> Crop:
+    window = image.window(probe.plane, probe.box, max(one.halo() for one in operations.values()))
+    after = {preset: operation.apply(window, dtype) for preset, operation in operations.items()}
+    return Crop(title, probe.plane, probe.box, window.core, after)

@@ -1,0 +1,183 @@
+"""How long the whole job would take, from running its steps on a few windows."""
+
+import math
+import tempfile
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+
+from gigadenoise._jobs import sizing
+from gigadenoise._jobs.comparing import in_threads
+from gigadenoise._jobs.operations import Operation, Window
+from gigadenoise._jobs.plan import Plan
+from gigadenoise._numerics.window import BLOCK
+from gigadenoise._preview.probes import Probe, by_detail
+from gigadenoise._preview.reading import Sampled, area_of, box_around, centre_of
+from gigadenoise._preview.survey import Survey
+from gigadenoise._storage.image import Plane
+from gigadenoise._storage.location import Location
+from gigadenoise._storage.readers import ArrayImage, cache
+from gigadenoise._storage.store.folder import WORK, Folder
+from gigadenoise._storage.store.output import Layout, OutputStore, plane_count
+from gigadenoise._storage.store.staging import stage, staged_copy
+from gigadenoise._tiling import Box, Grid, cells_needed
+
+_SIDE = 512
+_SMALLEST_SIDE = 128
+_SPECK = 16
+_SECONDS_PER_PRESET = 0.6
+_TASK_SECONDS = 0.002  # Dask's own cost for a task, and its line in the ledger.
+# Ranks by detail, in an order that is spread evenly wherever it stops.
+_RANKS = [n / 16 for n in (5, 11, 2, 14, 8, 3, 13, 7, 9, 1, 15, 4, 12, 6, 10)]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Seconds. The first three are summed over all threads."""
+
+    read: float
+    compute: float
+    write: float
+    staging: float
+    """The one pass that copies a source which is costly to read by windows."""
+    tiles: int
+
+    def seconds(self, threads: int) -> float:
+        rounds = cells_needed(self.tiles, threads)
+        return self.staging + (self.read + self.compute + self.write) * rounds / self.tiles
+
+
+def estimate(plans: list[Plan], image: Sampled, area: Box, survey: Survey) -> list[Estimate]:
+    """One for each plan. A round in which Numba compiled or loaded anything is done again."""
+    from numba.core import event
+
+    def measure(plan: Plan) -> Estimate:
+        with tempfile.TemporaryDirectory(prefix="gigadenoise-") as scratch:
+            Path(scratch, WORK).mkdir()
+            return _Rehearsal(plan, image, area, Folder.at(Location(scratch))).estimate(survey)
+
+    with event.install_recorder("numba:compiler_lock") as compiling:
+        estimates = list(in_threads(measure, plans))
+    return list(in_threads(measure, plans)) if compiling.buffer else estimates
+
+
+class _Rehearsal:
+    def __init__(self, plan: Plan, image: Sampled, area: Box, scratch: Folder) -> None:
+        self.plan, self.image, self.area, self.scratch = plan, image, area, scratch
+        self.layout = sizing.choose_layout(plan, memory=math.inf, shared=True)
+        self.side = max(_SMALLEST_SIDE, int(_SIDE / math.sqrt(max(1, plan.info.size("c") / 3))))
+        self.pixels = plane_count(plan.info) * area_of(image.whole)
+        blocks = [_blocks_along(length, self.layout.tile) for length in image.whole.shape]
+        self.block_area = area_of(image.whole) / math.prod(blocks)
+        self.deadline = time.thread_time() + _SECONDS_PER_PRESET
+
+    def estimate(self, survey: Survey) -> Estimate:
+        live = [probe for probe in survey.grid if not probe.is_blank]
+        busy = _busy_share(survey.grid, min(BLOCK, self.layout.tile))
+        costs = np.zeros(2)
+        if busy < 1:
+            blank = [probe for probe in survey.grid if probe.is_blank]
+            costs += (1 - busy) * self._blank_costs(blank[len(blank) // 2])
+        if live:
+            costs += busy * self._busy_costs(by_detail(live))
+        compute, write = (costs * self.pixels).tolist()
+        tiles = len(Grid(plane_count(self.plan.info), self.image.whole.shape, self.layout.tile))
+        read, staging = self._reading((live or survey.grid)[0])
+        return Estimate(read, compute, write + tiles * _TASK_SECONDS, staging, tiles)
+
+    def _window(self, plane: int, box: Box) -> Window:
+        box = box_around(centre_of(box), self.side, self.area)
+        return self.image.window(plane, box, self.plan.operation.halo())
+
+    def _busy_costs(self, ranked: list[Probe]) -> np.ndarray:
+        """Seconds a pixel to compute and to write, over as many windows as there is time for."""
+        costs: dict[tuple[int, Box], tuple[float, float]] = {}
+        for probe in dict.fromkeys(ranked[int(rank * len(ranked))] for rank in _RANKS):
+            window = self._window(probe.plane, probe.box)
+            if (window.plane, window.tile) not in costs:
+                costs[window.plane, window.tile] = self._costs(window)
+            if len(costs) % 2 == 0 and time.thread_time() > self.deadline:
+                break
+        return np.array([fmean(column) for column in zip(*costs.values(), strict=True)])
+
+    def _blank_costs(self, probe: Probe) -> np.ndarray:
+        """The window is filled from the probe, as its surroundings may not be blank."""
+        value = self.image.window(probe.plane, probe.box, 0).pixels[:, :1, :1]
+        tile = box_around(centre_of(probe.box), 2 * self.side, self.image.whole)
+        area = tile.padded(self.plan.operation.halo(), self.image.whole.shape)
+        pixels = np.tile(value, (1, *area.shape))
+        return np.array(self._costs(Window(pixels, area, tile, probe.plane, self.image.info)))
+
+    def _costs(self, window: Window) -> tuple[float, float]:
+        operation, dtype = self.plan.operation, self.plan.info.dtype
+        speck = replace(window, tile=box_around(centre_of(window.tile), _SPECK, window.tile))
+        fixed = min(_timed(operation, speck, dtype)[0] for _ in range(2))
+        seconds, result = _timed(operation, window, dtype)
+        measured = (area_of(speck.tile), fixed), (area_of(window.tile), seconds)
+        per_block = seconds_for(self.block_area, *measured)
+        written = _seconds_to_write(result, self.plan, self.layout, self.scratch)
+        return per_block / self.block_area, written / area_of(window.tile)
+
+    def _reading(self, probe: Probe) -> tuple[float, float]:
+        """The seconds that tiles spend reading, and those of the staging before them."""
+        image, tile = self.image, self.layout.tile
+        once = self.pixels * image.seconds_per_pixel
+        if not image.source.sequential:
+            if self.pixels * image.pixel_bytes <= cache.BUDGET:
+                return once, 0.0
+            # Tiles side by side share the pieces in their halos. Those above and below do not.
+            extra = 2 * max(self.plan.operation.halo(), image.block[0])
+            return once * min(tile + extra, image.whole.bottom) / min(tile, image.whole.bottom), 0.0
+        part = ArrayImage(self._window(probe.plane, probe.box).core, "cyx")
+        copy, (height, width) = staged_copy(part, self.scratch, "source"), part.info.shape[-2:]
+        stage(part, copy)  # The first time makes folders and loads the codec.
+        start = time.perf_counter()
+        stage(part, copy)
+        middle = time.perf_counter()
+        copy.read(Plane(), slice(0, height), slice(0, width))
+        scale = self.pixels / (height * width)
+        return (time.perf_counter() - middle) * scale, once + (middle - start) * scale
+
+
+def seconds_for(area: float, small: tuple[int, float], large: tuple[int, float]) -> float:
+    """The time for a block, from the (area, seconds) of two others.
+
+    A block costs about (side + margins)², so the root of its time is a line in its side.
+    """
+    if large[0] < 4 * small[0] or large[1] <= small[1]:
+        return large[1] * area / large[0]
+    (near, low), (far, high) = np.sqrt([small, large])
+    return float(high + (high - low) / (far - near) * (math.sqrt(area) - far)) ** 2
+
+
+def _timed(operation: Operation, window: Window, dtype: np.dtype) -> tuple[float, np.ndarray]:
+    start = time.thread_time()
+    result = operation.apply(window, dtype)
+    return time.thread_time() - start, result
+
+
+def _seconds_to_write(pixels: np.ndarray, plan: Plan, layout: Layout, scratch: Folder) -> float:
+    """Store the pixels, with their pyramid, as if they were a whole image."""
+    info = replace(plan.info, dims=("c", "y", "x"), shape=pixels.shape)
+    store = OutputStore(scratch, info, replace(layout, tile=max(layout.tile, *pixels.shape[1:])))
+    first, box = store.stages[0], Box(0, 0, *pixels.shape[1:])
+    times = []
+    for _ in range(2):  # The first time makes folders and loads the codec.
+        start = time.perf_counter()
+        store.write(first, Plane(), box, store.pyramid_of(first, pixels))
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def _blocks_along(length: int, tile: int) -> int:
+    return length // tile * cells_needed(tile, BLOCK) + cells_needed(length % tile, BLOCK)
+
+
+def _busy_share(grid: list[Probe], block: int) -> float:
+    """A block with anything in it costs as much as a full one."""
+    places = [(probe.plane, *(at // block for at in centre_of(probe.box))) for probe in grid]
+    busy = {place for place, probe in zip(places, grid, strict=True) if not probe.is_blank}
+    return fmean(place in busy for place in places)
