@@ -179,3 +179,9 @@ def test_a_dense_sample_finds_any_object_a_tenth_of_the_image_wide():
     )
     for place in np.random.default_rng(0).integers(27000, size=(200, 2)):
         assert ((corners >= place) & (corners + 128 <= place + 3000)).all(axis=1).any()
+
+
+def test_one_patch_of_noise_like_texture_does_not_speak_for_a_clean_image():
+    image = scene()
+    image[:80, :80] = 120 + 30 * gaussian((80, 80))
+    assert fit(to_bytes(image)).sigma[0] < 1

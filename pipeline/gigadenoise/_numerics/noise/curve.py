@@ -13,6 +13,8 @@ from gigadenoise._numerics.noise.points import Points
 _MODEL_ERROR = 0.04
 """How far real noise strays from a straight line, relative to its variance."""
 
+_LARGEST_ERROR_BELOW = 0.5
+
 # What a richer model must save in misfit, whose unit is half a squared standard error.
 _POISSON_PRICE = 5.0
 _CLIPPING_PRICE = 0.5
@@ -89,12 +91,18 @@ def _rising(
 
 
 def _robust_centres(values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's centre and misfit. Values far above count for little: texture only ever adds."""
-    weights = np.ones_like(values) / errors**2
-    for _ in range(4):
+    """Each row's centre and misfit.
+
+    Texture only ever adds. So a value far above counts for little, and one far below counts
+    however much texture it is suspected of.
+    """
+    errors_below = np.minimum(errors, _LARGEST_ERROR_BELOW)
+    centres = np.sort(values, axis=1)[:, (len(errors) - 1) // 2]
+    for _ in range(5):
+        residuals = values - centres[:, None]
+        above = residuals > 0
+        variances, tolerances = np.where(above, errors, errors_below) ** 2, np.where(above, 4, 16)
+        damping = 1 + residuals**2 / (variances * tolerances)
+        weights = 1 / (variances * damping)
         centres = (weights * values).sum(axis=1) / weights.sum(axis=1)
-        residuals = (values - centres[:, None]) / errors
-        tolerances = np.where(residuals > 0, 4.0, 16.0)
-        damping = 1 + residuals**2 / tolerances
-        weights = errors**-2 / damping
     return centres, (tolerances / 2 * np.log(damping)).sum(axis=1)

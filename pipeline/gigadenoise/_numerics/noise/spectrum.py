@@ -24,7 +24,7 @@ _NOISE_GROWTH = 1.1
 
 # The least and the most that a ring may rise over the next, as powers of that one's own rise.
 # Noise blurred by a Gaussian has 0.6.
-_RISE_POWERS = {1: np.array([0.5, 0.9]), 2: np.array([0.5, 1.3])}
+_RISE_POWERS = {1: np.array([0.5, 0.7]), 2: np.array([0.5, 1.3])}
 
 
 @dataclass(frozen=True)

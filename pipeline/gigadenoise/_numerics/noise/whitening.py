@@ -12,7 +12,7 @@ RADIUS = 4
 
 # White noise of this relative variance is assumed as well. Without it, frequencies that hold
 # next to no noise would be raised without bound.
-_FLOOR = 0.03
+_FLOOR = 0.02
 
 _WHITENESS = 0.15
 """The weight of an error in whiteness, beside one in the inverse."""
