@@ -160,7 +160,7 @@ def test_a_full_disk_stops_the_batch_and_a_rerun_replaces_only_the_rest(run_batc
         patch.setattr(OutputStore, "write", write_until_full)
         patch.setattr(batch_dispatch, "split", lambda entries, _: ([entries], {}))
         run_batch(**changed)
-    assert list(pd.read_csv("out/results.csv").status) == ["done", "failed", "pending"]
+    assert list(pd.read_csv("out/results.csv").status) == ["done", "failed", "failed"]
     assert list(run_batch(**changed).status) == ["skipped", "done", "done"]
 
 

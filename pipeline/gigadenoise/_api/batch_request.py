@@ -38,7 +38,6 @@ from gigadenoise._storage.location import Location
 from gigadenoise._storage.readers import looks_like_image
 from gigadenoise._storage.store.folder import Folder
 from gigadenoise._storage.store.lock import require_free
-from gigadenoise._storage.store.retry import retrying
 from gigadenoise._storage.store.target import Target
 
 _PATIENCE = 5.0
@@ -72,10 +71,10 @@ def prepare_batch(
     folder = locate(output, "target", options.storage_options)
     check_output(folder, format, options)
     with refused_if_unable("look through the sources"):
-        found = retrying(lambda: _collect(sources, folder, reference, options), _PATIENCE)
+        found = _collect(sources, folder, reference, options)
         _require_outside_inputs(folder, found.items)
         items = images_of(found.items, None if image is None else str(image))
-        names = retrying(lambda: Names(items, folder, format), _PATIENCE)
+        names = Names(items, folder, format)
 
     entries = []
     for item, name in zip(items, names.file_names(), strict=True):

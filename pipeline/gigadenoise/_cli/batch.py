@@ -31,7 +31,7 @@ def _option(text: str, panel: str, *flags: str, metavar: str | None = None) -> A
 
 Sources = Annotated[
     list[str],
-    typer.Argument(metavar="SOURCE...", help="Images, folders, glob patterns or CSV manifests."),
+    typer.Argument(metavar="SOURCE", help="Images, folders, glob patterns or CSV manifests."),
 ]
 OutputFolder = Annotated[
     str, _option("The folder for the results.", "Output", "--output", "-o", metavar="DIR")

@@ -18,13 +18,12 @@ from gigadenoise._jobs.failures import explain, explained, refused_if_unable
 from gigadenoise._jobs.numerics import release
 from gigadenoise._jobs.report import plain
 from gigadenoise._jobs.supervision import supervised
+from gigadenoise._storage.collection import access
 from gigadenoise._storage.collection.naming import Names
 from gigadenoise._storage.collection.results import write_results
 from gigadenoise._storage.location import Location
-from gigadenoise._storage.readers import files
 from gigadenoise._storage.store.folder import WORK, Folder
 from gigadenoise._storage.store.lock import HEARTBEAT, Lock
-from gigadenoise._storage.store.retry import retrying
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ def _check_worker(admission: tuple[str, Lock, Location | None], address: str) ->
         raise InputError(f"{who} has another gigadenoise; install {version} everywhere.")
     if not lock.is_held():
         raise InputError(f"{who} does not see the output {lock.folder.location}; {cure}.")
-    if source and retrying(lambda: files.status(source)) is None:
+    if source and access.status(source) is None:
         raise InputError(f"{who} does not see the source {source}; {cure}.")
 
 
@@ -88,7 +87,7 @@ class _Run:
         self.start = self.recorded = time.perf_counter()
 
     def complete(self, runner: DaskRunner, lock: Lock, resuming: bool) -> dict[str, Any]:
-        retrying(self.batch.names.save)
+        self.batch.names.save()
         self._record_progress()
         self.control.started.set()
         try:
@@ -102,7 +101,7 @@ class _Run:
             raise
         failed, total = self.counts["failed"], len(self.rows)
         error_text = f"{failed} of {total} images failed." if failed else None
-        return retrying(lambda: self._conclude("failed" if failed else "finished", error_text))
+        return self._conclude("failed" if failed else "finished", error_text)
 
     def _run_images(self, runner: DaskRunner, lock: Lock, resuming: bool) -> None:
         batch, control = self.batch, self.control
@@ -111,21 +110,27 @@ class _Run:
         )
         self.noise = model.to_dict() if model else None
         control.update(phase="denoising", done=0, total=len(entries))
-        for index, entry in enumerate(entries):
-            if entry.item.error:
-                self._add(index, entry.row("failed", error=entry.item.error))
         sound = {index: entry for index, entry in enumerate(entries) if not entry.item.error}
+        self._add(
+            {
+                index: entry.row("failed", error=entry.item.error)
+                for index, entry in enumerate(entries)
+                if index not in sound
+            }
+        )
         with contextlib.closing(dispatch(sound, runner, control, lock, resuming=resuming)) as ends:
-            for index, row in ends:
-                self._add(index, row)
-                if "the disk is full" in (row["error"] or ""):
-                    raise JobError(f"{row['error']} Make room, then run the batch again to resume.")
+            for rows in ends:
+                self._add(rows)
+                for error in (row["error"] or "" for row in rows.values()):
+                    if "the disk is full" in error:
+                        raise JobError(error)
 
-    def _add(self, index: int, row: Row) -> None:
-        self.rows[index] = row
-        self.counts[row["status"]] += 1
-        if row["error"]:
-            self.control.warn(f"{row['name']} failed: {row['error']}")
+    def _add(self, rows: dict[int, Row]) -> None:
+        for index, row in rows.items():
+            self.rows[index] = row
+            self.counts[row["status"]] += 1
+            if row["error"]:
+                self.control.warn(f"{row['name']} failed: {row['error']}")
         self.control.update(done=self.counts.total())
         if time.perf_counter() - self.recorded > HEARTBEAT:
             with contextlib.suppress(OSError):
@@ -144,7 +149,7 @@ class _Run:
 
     def _record_progress(self) -> None:
         self.recorded = time.perf_counter()
-        retrying(lambda: record_status(self.batch.output, self._status("running")))
+        record_status(self.batch.output, self._status("running"))
 
     def _conclude(self, state: str, error: str | None) -> dict[str, Any]:
         seconds = time.perf_counter() - self.start

@@ -29,9 +29,11 @@ _MOST_IN_GROUP = 32
 _TASKS_PER_THREAD = 4  # Fewer would leave threads idle for long at the end.
 _MOST_TILED_JOBS = 6
 _POLL = 0.1
+_PHASE_INTERVAL = 10.0
 
 _Group = dict[int, Entry]
-_Emit = Callable[[int, Row], None]
+_Rows = dict[int, Row]
+_Emit = Callable[[_Rows], None]
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class _InTask(Runner):
         return self._memory
 
 
-def _denoise_images(shared: _Shared, group: _Group) -> dict[int, Row]:
+def _denoise_images(shared: _Shared, group: _Group) -> _Rows:
     """The task. It stops soon after the batch does, which it sees by the batch's lock."""
     interval = _POLL if shared.lock.folder.location.is_local else HEARTBEAT
     checked = -math.inf
@@ -108,8 +110,8 @@ def dispatch(
     lock: Lock,
     *,
     resuming: bool,
-) -> Generator[tuple[int, Row], None, None]:
-    """Each entry's key and row as it ends. Raises only what concerns the whole batch."""
+) -> Generator[_Rows, None, None]:
+    """Rows by their entries' keys, as they come. Raises only what concerns the whole batch."""
     threads = max(1, sum(runner.threads().values()))
     groups, tiled = split(entries, threads)
     shared = _Shared(lock, runner.memory_per_thread(), resuming)
@@ -127,8 +129,7 @@ def _feed_groups(
         suspects: list[_Group] = []
         for group, outcome in runner.attempt(_denoise_images, shared, groups, control):
             if not isinstance(outcome, Exception):
-                for index, row in outcome.items():
-                    emit(index, row)
+                emit(outcome)
             elif isinstance(outcome, Cancelled):
                 shared.lock.check()
                 raise outcome
@@ -136,7 +137,7 @@ def _feed_groups(
                 suspects += [{index: entry} for index, entry in group.items()]
             else:
                 [(index, entry)] = group.items()
-                emit(index, entry.failure(outcome))
+                emit({index: entry.failure(outcome)})
         groups = suspects
 
 
@@ -150,15 +151,29 @@ def _feed_tiled(
     for index, entry in waiting:
         control.check()
         # Cancelling this one image, by its own target, must not set the batch's event.
-        own = Control(cancelled=_Either(control.cancelled))
+        own = Control(_as_phase(entry.name, control), cancelled=_Either(control.cancelled))
         try:
             row = run_entry(entry, runner, own, resuming=shared.resuming)
         except Cancelled as cancellation:
             control.check()
             row = entry.failure(cancellation)
-        emit(index, row)
+        control.update(phase="denoising")
+        emit({index: row})
         if row["error"] and not runner.threads():  # This also raises if the scheduler is lost.
             raise JobError(row["error"])
+
+
+def _as_phase(name: str, batch: Control) -> Callable[[Progress], None]:
+    """Shows how far a long job is, while the batch's count of images stands still."""
+    shown = time.monotonic()
+
+    def show(now: Progress) -> None:
+        nonlocal shown
+        if time.monotonic() - shown > _PHASE_INTERVAL:
+            shown = time.monotonic()
+            batch.update(phase=f"{name} at {now.fraction:.0%}, {now.phase}")
+
+    return show
 
 
 class _Either(threading.Event):
@@ -172,16 +187,14 @@ class _Either(threading.Event):
         return super().is_set() or self._other.is_set()
 
 
-def _merged(
-    feeders: list[Callable[[Control, _Emit], None]], control: Control
-) -> Iterator[tuple[int, Row]]:
+def _merged(feeders: list[Callable[[Control, _Emit], None]], control: Control) -> Iterator[_Rows]:
     """Run each feeder in a thread, and yield what they emit. The first error stops them all."""
-    events: queue.SimpleQueue[tuple[int, Row] | BaseException | None] = queue.SimpleQueue()
+    events: queue.SimpleQueue[_Rows | BaseException | None] = queue.SimpleQueue()
     inner = Control(lambda now: control.update(phase=now.phase), progress=control.progress)
 
     def run(feeder: Callable[[Control, _Emit], None]) -> None:
         try:
-            feeder(inner, lambda index, row: events.put((index, row)))
+            feeder(inner, events.put)
             events.put(None)
         except BaseException as error:
             events.put(error)

@@ -6,13 +6,13 @@ from dataclasses import replace
 from functools import partial
 
 from gigadenoise._errors import InputError
+from gigadenoise._storage.collection.access import patiently
 from gigadenoise._storage.collection.item import Item
 from gigadenoise._storage.image import ImageEntry
 from gigadenoise._storage.readers import list_images
-from gigadenoise._storage.store.retry import may_pass, retrying
+from gigadenoise._storage.store.retry import may_pass
 
 _PARALLEL_REQUESTS = 16
-_PATIENCE = 5.0
 
 
 def images_of(items: Sequence[Item], image: str | None) -> list[Item]:
@@ -28,7 +28,7 @@ def _images_of(item: Item, wanted: str | None) -> list[Item]:
     if item.error:
         return [item]
     try:
-        entries = retrying(lambda: _list(item), _PATIENCE)
+        entries = patiently(lambda: _list(item))
     except (InputError, OSError) as error:
         return [replace(item, error=str(error))]
     if len(entries) == 1 and item.image is None:

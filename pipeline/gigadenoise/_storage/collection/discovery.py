@@ -6,10 +6,16 @@ from dataclasses import dataclass, field, replace
 
 from gigadenoise._errors import InputError
 from gigadenoise._storage.collection import manifest, memory, naming, results
-from gigadenoise._storage.collection.folders import Folders, is_hidden, is_within, real_path
+from gigadenoise._storage.collection.folders import (
+    ZARR_MARKERS,
+    Folders,
+    is_hidden,
+    is_within,
+    real_path,
+)
 from gigadenoise._storage.collection.item import Item
 from gigadenoise._storage.location import Location
-from gigadenoise._storage.readers import files, looks_like_image
+from gigadenoise._storage.readers import looks_like_image
 
 # Overviews, masks and thumbnails are real images, so only their names give them away.
 _SIDECAR_SUFFIXES = (
@@ -83,7 +89,7 @@ class _Search:
 
     def given(self, source: Location, alone: bool) -> list[Item]:
         """One argument's items. Among several, it may be anything that a shell's `*` matched."""
-        status = files.status(source)
+        status = self._folders.status(source)
         if status is None:
             return self._given_pattern(source)
         name = source.name.lower()
@@ -130,14 +136,21 @@ class _Search:
 
     def _expand(self, item: Item) -> Iterator[Item]:
         """A file or a store itself, or the images in a folder, or those that match a pattern."""
-        status = files.status(item.source)
+        status = self._folders.status(item.source)
         if status is None:
             if split := self._folders.split_pattern(item.source):
                 yield from self._matches(item, *split)
         elif status.is_folder and not self._folders.is_store(item.source):
             yield from self._walk(item, item.source, (), {real_path(item.source)})
         else:
-            yield item
+            yield self._store(item) if status.is_folder else item
+
+    def _store(self, item: Item) -> Item:
+        """Its levels are not taken for images, just because its own metadata is missing."""
+        if self._folders.holds(item.source, *ZARR_MARKERS):
+            return item
+        cure = f"if it is only a folder of images, give the pattern '{item.source}/*'"
+        return replace(item, error=f"{item.source} has no zarr metadata; {cure}.")
 
     def _matches(self, item: Item, base: Location, parts: list[str]) -> Iterator[Item]:
         top = real_path(base)
@@ -170,7 +183,7 @@ class _Search:
             if self._is_image(entry):
                 yield replace(item, source=entry, folders=way)
         elif self._folders.is_store(entry):
-            yield replace(item, source=entry, folders=way)
+            yield self._store(replace(item, source=entry, folders=way))
         elif not self._is_passed_over(entry):
             yield from self._walk(item, entry, (*way, entry.name), above | {path})
 

@@ -1,17 +1,19 @@
 """Looking through folders, on a disk or in object storage: by pattern, or for a spelling."""
 
 import fnmatch
+import functools
 import os
 import re
 import unicodedata
 from collections.abc import Iterator
 
+from gigadenoise._storage.collection import access
 from gigadenoise._storage.location import Location
 from gigadenoise._storage.readers import files
 
 _WILDCARD = re.compile(r"[*?\[]")
 _HIDDEN_FOLDERS = {"__macosx", "@eadir", "$recycle.bin", "system volume information", "#recycle"}
-_ZARR_MARKERS = {"zarr.json", ".zarray", ".zgroup"}
+ZARR_MARKERS = {"zarr.json", ".zarray", ".zgroup"}
 
 
 def is_hidden(name: str) -> bool:
@@ -39,17 +41,22 @@ def _natural_order(name: str) -> tuple[list[str | int], str]:
 
 
 class Folders:
-    """Lists each folder once."""
+    """Asks storage about each place once."""
 
     def __init__(self) -> None:
         self._listings: dict[Location, dict[str, bool]] = {}
+        self.status = functools.cache(access.status)
         self._spellings: dict[Location, dict[str, list[str]]] = {}
 
     def entries(self, folder: Location) -> dict[str, bool]:
         """Whether each name in a folder is a folder itself, in natural order."""
         if folder not in self._listings:
             try:
-                found = _list_local(folder) if folder.is_local else _list_remote(folder)
+                found = (
+                    _list_local(folder)
+                    if folder.is_local
+                    else access.patiently(lambda: _list_remote(folder))
+                )
             except (FileNotFoundError, NotADirectoryError):
                 found = {}
             self._listings[folder] = {key: found[key] for key in sorted(found, key=_natural_order)}
@@ -62,11 +69,11 @@ class Folders:
             return False
 
     def is_store(self, folder: Location) -> bool:
-        return folder.name.lower().endswith(".zarr") or self.holds(folder, *_ZARR_MARKERS)
+        return folder.name.lower().endswith(".zarr") or self.holds(folder, *ZARR_MARKERS)
 
     def respelled(self, location: Location) -> Location | None:
         """The one existing path that differs at most in case and in how accents are composed."""
-        if files.status(location) is not None:
+        if self.status(location) is not None:
             return location
         parent = None if location.parent == location else self.respelled(location.parent)
         if parent is None:
@@ -84,7 +91,7 @@ class Folders:
         A folder that exists is taken as it is spelled, even with brackets in its name.
         """
         base, parts = pattern, list[str]()
-        while _WILDCARD.search(base.url) and base.parent != base and files.status(base) is None:
+        while _WILDCARD.search(base.url) and base.parent != base and self.status(base) is None:
             base, parts = base.parent, [base.name, *parts]
         return (base, parts) if any(map(_WILDCARD.search, parts)) else None
 

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from gigadenoise._errors import InputError
-from gigadenoise._storage.collection import cells, table
+from gigadenoise._storage.collection import access, cells, table
 from gigadenoise._storage.collection.folders import Folders
 from gigadenoise._storage.collection.item import Item
 from gigadenoise._storage.location import Location, redact
-from gigadenoise._storage.readers import files
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 
@@ -60,9 +59,10 @@ def read_manifest(
 ) -> list[Item]:
     """An item for each row. Paths start from the manifest's folder, and may not exist."""
     name = str(location)
-    if files.size_of(location) > _LARGEST:
+    data = access.read(location, _LARGEST + 1)
+    if len(data) > _LARGEST:
         raise NotAManifestError(f"{name} is over {_LARGEST >> 20} MiB; split the manifest.")
-    text = table.decode(files.read(location), name)
+    text = table.decode(data, name)
     header = _find_header(text, name)
     rows = [row for row in table.rows(text, header.delimiter, name) if row.line > header.row.line]
     if table.has_open_quote(text, header.delimiter):

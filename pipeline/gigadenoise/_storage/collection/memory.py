@@ -3,8 +3,10 @@
 import json
 from typing import Any
 
+from gigadenoise._storage.collection import access
 from gigadenoise._storage.location import Location
 from gigadenoise._storage.readers import files
+from gigadenoise._storage.store.retry import retrying
 from gigadenoise._storage.writers.staging import staged
 
 FOLDER = ".gigadenoise-batch"
@@ -12,7 +14,7 @@ FOLDER = ".gigadenoise-batch"
 
 def recall(output: Location, topic: str) -> dict[str, Any]:
     """What was last remembered on a topic. Damage is like never having known."""
-    data = files.read_if_there(files.Span(output / FOLDER / f"{topic}.json"))
+    data = access.read(output / FOLDER / f"{topic}.json")
     try:
         record = json.loads(data or b"{}")
     except ValueError:
@@ -25,5 +27,8 @@ def remember(output: Location, topic: str, record: dict[str, Any]) -> None:
 
 
 def put(location: Location, data: bytes) -> None:
-    with files.storage_errors(location), staged(location) as file:
-        file.write(data)
+    def write() -> None:
+        with files.storage_errors(location), staged(location) as file:
+            file.write(data)
+
+    retrying(write)

@@ -13,11 +13,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from gigadenoise._errors import InputError
-from gigadenoise._storage.collection import memory
+from gigadenoise._storage.collection import access, memory
 from gigadenoise._storage.collection.folders import fold, real_path
 from gigadenoise._storage.collection.item import Item
 from gigadenoise._storage.location import Location
-from gigadenoise._storage.readers import files
 
 FORMATS = ("zarr", "tif", "ome.tif", "png")
 """What results can be written as, each by the ending that it gives their names."""
@@ -155,7 +154,7 @@ class Names:
         earlier = self._earlier.get(fold(name))
         ends = self._record[earlier]["formats"] if earlier else ()
         results = (self._output / f"{earlier}.{end}" for end in ends)
-        return self._is_unclaimed(name) and not any(map(files.status, results))
+        return self._is_unclaimed(name) and not any(map(access.status, results))
 
 
 def _safe(part: str) -> str:

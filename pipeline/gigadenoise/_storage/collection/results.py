@@ -7,9 +7,10 @@ import io
 import itertools
 import json
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
-from gigadenoise._storage.collection import memory
+from gigadenoise._storage.collection import access, memory
 from gigadenoise._storage.location import Location
 from gigadenoise._storage.readers import files
 
@@ -25,7 +26,7 @@ _CSV_START = codecs.BOM_UTF8 + ",".join(f'"{name}"' for name in COLUMNS[:4]).enc
 
 
 def is_results_table(location: Location) -> bool:
-    return files.read(location, 0, len(_CSV_START)) == _CSV_START
+    return access.read(location, len(_CSV_START)) == _CSV_START
 
 
 def to_csv(rows: Iterable[Mapping[str, Any]]) -> bytes:
@@ -66,7 +67,7 @@ def publish(output: Location, name: str, data: bytes) -> Location:
     stem, _, ending = name.rpartition(".")
     numbered = (f"{stem}-{number}.{ending}" for number in itertools.count(2))
     for candidate in itertools.chain([name], numbered):
-        present = _digest_of(output / candidate)
+        present = access.patiently(partial(_digest_of, output / candidate))
         if present is None or present in digests.get(candidate, ()):
             break
     # Both are ours until the new one has replaced the old.
