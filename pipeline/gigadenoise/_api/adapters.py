@@ -11,9 +11,11 @@ import numpy as np
 
 from gigadenoise._api.options import checked_nodata
 from gigadenoise._errors import InputError
+from gigadenoise._jobs.sampling import Places
 from gigadenoise._storage.image import AXES, Image
 from gigadenoise._storage.readers import ArrayImage
 from gigadenoise._storage.readers import axes as axis_rules
+from gigadenoise._storage.store.output import plane_at
 
 ALPHA_ATTRIBUTE = "alpha_channel"
 _NAME = "the array"
@@ -25,6 +27,18 @@ class Adapted(NamedTuple):
     dims: tuple[str, ...]
     """A letter for each of its axes, or "" for a spare one of length 1."""
     image: Image
+
+    def windows(self, image: Image, places: Places) -> list[np.ndarray]:
+        """Several windows at once, so that Dask computes each chunk only once."""
+        parts = []
+        for number, box in places:
+            t, z = plane_at(image.info, number)
+            index = {"t": slice(t, t + 1), "z": slice(z, z + 1), "y": box.rows, "x": box.columns}
+            parts.append(self.array[tuple(index.get(dim, slice(None)) for dim in self.dims)])
+        if is_dask(self.array):
+            parts = sys.modules["dask"].compute(*parts)
+        planes = (as_five_axes(np.asarray(part), self.dims)[0, :, 0] for part in parts)
+        return [np.ascontiguousarray(plane, image.info.dtype) for plane in planes]
 
 
 def _is_instance(value: object, module: str, name: str) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gigadenoise._api import options
-from gigadenoise._api.adapters import Adapted, adapt, as_five_axes, is_dask, is_data_array, is_path
+from gigadenoise._api.adapters import Adapted, adapt, is_dask, is_data_array, is_path
 from gigadenoise._api.blocks import BlockDenoiser
 from gigadenoise._api.lazy import as_data_array
 from gigadenoise._api.options import PathOrUrl, locate
@@ -16,9 +16,9 @@ from gigadenoise._api.planning import open_input
 from gigadenoise._errors import InputError
 from gigadenoise._jobs.comparing import in_threads
 from gigadenoise._jobs.failures import explained
-from gigadenoise._jobs.sampling import fit_image, sample_boxes
+from gigadenoise._jobs.sampling import fit_image
 from gigadenoise._numerics.noise.model import KINDS, NoiseModel
-from gigadenoise._storage.store.output import plane_at, plane_shape
+from gigadenoise._storage.store.output import plane_shape
 from gigadenoise._tiling import Box
 
 if TYPE_CHECKING:
@@ -129,18 +129,7 @@ def estimate_noise(
 
 
 def _fit(adapted: Adapted, kind: str) -> NoiseModel:
-    array, dims, image = adapted
-    windows = []
-    for number, box in sample_boxes(image):
-        t, z = plane_at(image.info, number)
-        index = {"t": slice(t, t + 1), "z": slice(z, z + 1), "y": box.rows, "x": box.columns}
-        windows.append(array[tuple(index.get(dim, slice(None)) for dim in dims)])
-    if is_dask(array):
-        import dask
-
-        windows = dask.compute(*windows)  # At once, so that a chunk is computed only once.
-    planes = [as_five_axes(np.asarray(window), dims)[0, :, 0] for window in windows]
-    return fit_image(image, kind, [np.ascontiguousarray(p, image.info.dtype) for p in planes])
+    return fit_image(adapted.image, kind, read=adapted.windows)
 
 
 def open_image(

@@ -122,11 +122,11 @@ def prepare(
         plans = [plan(source, target, operation, options, reference=reference, image=image)]
     finished = [finished_report(one) for one in plans]
     if save_noise is not None:
-        _check_noise_file(Location(save_noise), places, options.overwrite, finished[0])
+        check_noise_file(Location(save_noise), places, options.overwrite, finished[0])
     return Request(plans, finished, connection, whole, save_noise, made)
 
 
-def _check_noise_file(
+def check_noise_file(
     file: Location, others: dict[str, Location], overwrite: bool, finished: Report | None
 ) -> None:
     if not file.is_local or not Path(file.parent.url).is_dir():

@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import logging
 import platform
 import signal
 import sys
@@ -14,6 +15,8 @@ def prepare_process() -> None:
     _stop_cleanly_on_signals()
     _reuse_freed_memory()
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Dask's client logs a traceback for a lost scheduler, which our own message already names.
+    logging.getLogger("distributed.client").addFilter(lambda record: False)
     # Imports make many objects and no garbage, so collecting only slows the start.
     gc.set_threshold(50_000, 20, 100)
 

@@ -1,6 +1,7 @@
 """Run a job in a thread: here for `submit`, or on the scheduler to outlive its client."""
 
 import asyncio
+import atexit
 import pickle
 import threading
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from gigadenoise._jobs.runner import Parcel, Runner
 Result = TypeVar("Result")
 
 _POLL = 0.02
+_SECONDS_TO_STOP = 30.0
 
 
 def start(work: Callable[[], Result], control: Control) -> Future[Result]:
@@ -28,15 +30,23 @@ def start(work: Callable[[], Result], control: Control) -> Future[Result]:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, name="gigadenoise", daemon=True).start()
+    def stop() -> None:
+        control.cancelled.set()
+        thread.join(_SECONDS_TO_STOP)
+
+    thread = threading.Thread(target=run, name="gigadenoise", daemon=True)
+    thread.start()
     try:
         while not control.started.wait(_POLL):
             if future.done():
                 future.result()
                 break
     except KeyboardInterrupt:
-        control.cancelled.set()
+        stop()
         raise
+    # A script that ends first must still free the lock, and close a cluster that we started.
+    atexit.register(stop)
+    future.add_done_callback(lambda _: atexit.unregister(stop))
     return future
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -30,6 +31,7 @@ _EMBEDDED_CONFIG: dict[str, Any] = {
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.interval": "10s",
 }
+_one_start_at_a_time = threading.Lock()  # Dask's configuration belongs to the whole process.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,7 +152,7 @@ def _embedded(threads: int | None) -> Iterator[Any]:
     # Each of the two opens a web server, whatever it is told. This keeps it empty, on loopback.
     both = {"protocol": "inproc://", "dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
     worker = {**both, "nthreads": int(threads or CPU_COUNT), "memory_limit": 0}
-    with dask.config.set(_EMBEDDED_CONFIG):
+    with _one_start_at_a_time, dask.config.set(_EMBEDDED_CONFIG):
         cluster = SpecCluster(
             scheduler={"cls": Scheduler, "options": both},
             workers={"embedded": {"cls": Worker, "options": worker}},

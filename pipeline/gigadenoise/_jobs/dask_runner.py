@@ -20,9 +20,6 @@ from gigadenoise._jobs.failures import cause, explain
 from gigadenoise._jobs.preflight import require_our_release
 from gigadenoise._jobs.runner import Item, Parcel, Result, Runner, Task, outcome_of
 
-WAIT = 1800.0
-"""Seconds that a job waits for a worker, at its start or after the last has left."""
-
 _POLL = 0.1
 _HEADCOUNT_INTERVAL = 2.0
 _SECONDS_AHEAD = 10.0  # An adaptive cluster grows while it has over 5 s of work for each thread.
@@ -79,7 +76,9 @@ class DaskRunner(Runner):
 
     parallel = True
 
-    def __init__(self, client: Client, *, wait: float = WAIT, memory: float | None = None) -> None:
+    def __init__(
+        self, client: Client, *, wait: float = math.inf, memory: float | None = None
+    ) -> None:
         """`memory` is given for workers that are threads of this process, and need no checks."""
         self.client, self.wait, self._local_memory = client, wait, memory
         self._admission: Parcel | None = None
@@ -91,6 +90,7 @@ class DaskRunner(Runner):
     def admitting(self, check: Task[str, None], shared: object, control: Control) -> "DaskRunner":
         if self.is_embedded:
             return self
+        control.update(phase="checking the cluster")
         require_our_release(self.client)
         runner = copy.copy(self)
         runner._admission = Parcel(check, shared)

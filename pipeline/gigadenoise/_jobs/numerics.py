@@ -9,6 +9,7 @@ import numpy as np
 
 import gigadenoise
 from gigadenoise._jobs.operations import Operation, Window
+from gigadenoise._jobs.plan import Plan
 from gigadenoise._storage.image import ImageInfo
 from gigadenoise._tiling import Box
 
@@ -28,13 +29,13 @@ def release() -> str:
     return f"{gigadenoise.__version__} ({code_digest()})"
 
 
-def numerics(operation: Operation, channels: int) -> dict[str, str]:
+def numerics_of(plan: Plan, _: object = None) -> dict[str, str]:
     """The code, and what this processor and these libraries make of a test pattern with it.
 
     Processors of different types may thus share a job, so long as they do agree.
     """
-    channels = min(channels, 3)
-    arithmetic = _pattern_digest(operation.trial(channels), channels)
+    channels = min(plan.info.size("c") - (plan.info.alpha is not None), 3)
+    arithmetic = _pattern_digest(plan.operation.trial(channels), channels)
     return {"code": release(), "arithmetic": f"{platform.machine().lower()} {arithmetic}"}
 
 

@@ -58,6 +58,7 @@ def identify(
         "shape": info.shape,
         "dtype": info.dtype.name,
         "nodata": None if info.nodata is None else str(float(info.nodata)),
+        "chunk": output.chunk,
         "zarr_format": output.zarr_format,
         "compression": output.compression,
     }

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from gigadenoise._errors import InputError
 from gigadenoise._jobs.failures import explained, refused_if_unable
-from gigadenoise._jobs.numerics import release
+from gigadenoise._jobs.numerics import numerics_of, release
 from gigadenoise._jobs.plan import Plan
 from gigadenoise._storage.store.lock import Lock
 from gigadenoise._storage.store.retry import retrying
@@ -53,6 +53,7 @@ def check_worker(admission: Admission, address: str) -> None:
     with refused_if_unable(f"reach {home} from the worker at {address}"):
         if not admission.lock.is_held():
             raise InputError(f"{who} does not see the target {home}; {_SHARE}.")
+    numerics_of(admission.plan)  # All workers load or compile the kernels now, at the same time.
 
 
 def require_same_inputs(plan: Plan, who: str) -> None:

@@ -73,7 +73,7 @@ def same_numerics(plan: Plan, record: dict[str, Any], now: dict[str, str]) -> bo
 
 def _change(plan: Plan, record: dict[str, Any]) -> str | None:
     """How a job differs from the recorded one, in words."""
-    before, layout = record.get("job"), record.get("layout")
+    before = record.get("job")
     if record.get("format") != FORMAT_VERSION or not isinstance(before, dict):
         return "its record is of another version"
     changes = [
@@ -81,9 +81,9 @@ def _change(plan: Plan, record: dict[str, Any]) -> str | None:
         for key, now in plan.identity.items()
         if before.get(key) != now
     ]
-    for key, now in (("tile", plan.output.tile), ("chunk", plan.output.chunk)):
-        if now and isinstance(layout, dict) and not (key == "chunk" and plan.target.format):
-            changes += [_describe(key, layout[key], now)] if layout[key] != now else []
+    # A job that leaves the tile size open takes the earlier one.
+    if plan.output.tile not in (None, record["layout"]["tile"]):
+        changes.append(_describe("tile", record["layout"]["tile"], plan.output.tile))
     return "; ".join(changes[:3]) or None
 
 
@@ -94,4 +94,5 @@ def _describe(key: str, before: Any, now: Any) -> str:
         return f"it had {'a' if before else 'no'} reference"
     if isinstance(before, dict) or isinstance(now, dict):
         return f"the {key} settings (sigma or noise) have changed"
-    return f"{key} was {'not set' if before is None else before}, not {now or 'unset'}"
+    before, now = ("not set" if value is None else value for value in (before, now))
+    return f"{key} was {before}, and is now {now}"

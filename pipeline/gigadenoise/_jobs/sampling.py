@@ -1,6 +1,7 @@
 """Fit the noise of a stored image from a bounded sample."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from gigadenoise._storage.store.output import plane_at, plane_count, plane_shape
 from gigadenoise._storage.store.retry import retrying
 from gigadenoise._tiling import Box
 
+Places = list[tuple[int, Box]]
+"""Windows, each with the number of its plane."""
+
 _BAND_BYTES = 32 << 20
 
 
@@ -18,14 +22,14 @@ def read_box(image: Image, plane: int, box: Box) -> np.ndarray:
     return retrying(lambda: image.read(plane_at(image.info, plane), box.rows, box.columns))
 
 
-def sample_boxes(image: Image) -> list[tuple[int, Box]]:
-    windows = sample_windows(plane_count(image.info), *plane_shape(image.info))
+def sample_boxes(image: Image, *, dense: bool = False) -> Places:
+    windows = sample_windows(plane_count(image.info), *plane_shape(image.info), dense=dense)
     return [(plane, Box(y.start, x.start, y.stop, x.stop)) for plane, y, x in windows]
 
 
-def read_samples(image: Image) -> list[np.ndarray]:
+def read_samples(image: Image, boxes: Places | None = None) -> list[np.ndarray]:
     """The windows in which the noise is measured."""
-    boxes = sample_boxes(image)
+    boxes = boxes or sample_boxes(image)
     if not image.sequential:
         # A copy lets go of the chunk that a window may be a view of.
         return [np.array(read_box(image, plane, box)) for plane, box in boxes]
@@ -42,8 +46,22 @@ def read_samples(image: Image) -> list[np.ndarray]:
     return [np.concatenate(pieces[place], axis=1) for place in boxes]
 
 
-def fit_image(image: Image, kind: str, samples: list[np.ndarray] | None = None) -> NoiseModel:
+def fit_image(
+    image: Image,
+    kind: str,
+    samples: list[np.ndarray] | None = None,
+    read: Callable[[Image, Places], list[np.ndarray]] = read_samples,
+) -> NoiseModel:
+    """Fit to `samples`, or else to the usual windows and, if those are blank, to many more."""
     from gigadenoise._numerics.noise.fit import fit_noise
 
-    windows = read_samples(image) if samples is None else samples
-    return fit_noise(windows, kind=kind, nodata=image.info.nodata, alpha=image.info.alpha)
+    def fit(windows: list[np.ndarray]) -> NoiseModel:
+        return fit_noise(windows, kind=kind, nodata=image.info.nodata, alpha=image.info.alpha)
+
+    if samples is not None:
+        return fit(samples)
+    usual = sample_boxes(image)
+    model = fit(read(image, usual))
+    if not any(model.sigma) and (more := sample_boxes(image, dense=True)) != usual:
+        return fit(read(image, more))
+    return model

@@ -9,7 +9,7 @@ import gigadenoise
 from gigadenoise._errors import InputError, JobError
 from gigadenoise._jobs import resume, sizing, tasks
 from gigadenoise._jobs.control import Control
-from gigadenoise._jobs.numerics import release
+from gigadenoise._jobs.numerics import numerics_of, release
 from gigadenoise._jobs.operations import Denoise
 from gigadenoise._jobs.plan import Plan
 from gigadenoise._jobs.preflight import Admission, check_worker
@@ -114,7 +114,7 @@ class Steps:
         return tasks.Work(plan, self.lock, plan.operation, store, numerics), record
 
     def _numerics(self) -> dict[str, str]:
-        return self._step("preparing kernels", "compile", tasks.own_numerics, self.plan, None)
+        return self._step("preparing kernels", "compile", numerics_of, self.plan, None)
 
     def _step(self, phase: str, kind: str, task: Any, shared: object, item: object) -> Any:
         """Run one task on its own."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from gigadenoise._errors import JobError
 from gigadenoise._jobs.failures import explained
-from gigadenoise._jobs.numerics import numerics
+from gigadenoise._jobs.numerics import numerics_of
 from gigadenoise._jobs.operations import Operation, Window
 from gigadenoise._jobs.plan import Plan
 from gigadenoise._jobs.sampling import fit_image, read_box
@@ -53,10 +53,6 @@ class Work:
         """The source or the reference, in a form that is cheap to read by windows."""
         image = self.plan.inputs[role]
         return staged_copy(image, self.lock.folder, role) if image.sequential else image
-
-
-def own_numerics(plan: Plan, _: object) -> dict[str, str]:
-    return numerics(plan.operation, plan.info.size("c") - (plan.info.alpha is not None))
 
 
 def stage_input(work: Work, role: str) -> None:
@@ -156,7 +152,7 @@ def _read(work: Work, role: str, plane: int, box: Box) -> np.ndarray:
 
 
 def _require_same_numerics(work: Work) -> None:
-    if work.numerics and (own := own_numerics(work.plan, None)) != work.numerics:
+    if work.numerics and (own := numerics_of(work.plan)) != work.numerics:
         raise JobError(
             f"The numerics of a worker ({', '.join(own.values())}) differ from the job's "
             f"({', '.join(work.numerics.values())}); use workers of one processor type and release."

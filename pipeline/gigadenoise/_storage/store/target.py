@@ -79,7 +79,7 @@ class Target:
             if self.format:
                 raise InputError(f"{self.location} is a folder, not a file; choose another target.")
             require_only_a_store(folder, ours=survey.result is not None)
-        elif survey.result is None and not (kind == "file" and _is_image_file(self.location)):
+        if survey.result is None and not _holds_image(self.location, kind):
             raise InputError(
                 f"{self.location} exists and is not an image, so it is never replaced; "
                 f"choose another target."
@@ -151,9 +151,10 @@ def _is_bare(names: list[str]) -> bool:
     return not names or (WORK in names and all(ours))
 
 
-def _is_image_file(location: Location) -> bool:
+def _holds_image(location: Location, kind: str | None) -> bool:
     """A name is not enough to go by. An empty file, as mktemp leaves, has nothing to lose."""
     try:
-        return location.fs.size(location.path) == 0 or bool(list_images(location))
+        is_empty = kind == "file" and location.fs.size(location.path) == 0
+        return is_empty or (kind != "other" and bool(list_images(location)))
     except InputError:
         return False
