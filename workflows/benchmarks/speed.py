@@ -1,0 +1,116 @@
+"""PSNR and megapixels per CPU-second of our presets and their peers, in memory."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import matplotlib.pyplot as plt
+import numpy as np
+import peers
+from peers import CAREFUL, QUICK, REFERENCE, Denoiser
+from protocol import PRESETS, mean_psnr, parse_arguments, print_table, verdict, with_noise
+
+import gigadenoise
+
+# The images, their noise, and the factor on sigma that suits AVX2 BM3D there.
+CASES = {"Set12": (25, 1.4), "flower": (20, 1.6)}
+
+# Ours, the images, the peer, the least ratio of speeds, and the least gain in decibels.
+TARGETS = (
+    ("fast", "flower", QUICK, 8, 1.2),
+    ("fast", "Set12", QUICK, 2, 0),
+    ("balanced", "Set12", CAREFUL, 1.5, 0.25),
+    ("best", "Set12", REFERENCE, 60, 0),
+    ("paper", "flower", QUICK, 14, None),
+    ("paper, PCA", "flower", QUICK, 1, None),
+)
+REPEATS = 5
+PATIENCE = 4.0  # Seconds after which a contender is not run again.
+
+
+class Score(NamedTuple):
+    psnr: float
+    speed: float
+
+
+def ours(preset: str, method: str) -> Denoiser:
+    return lambda image, sigma: gigadenoise.denoise(
+        image, sigma=sigma, preset=preset, method=method
+    )
+
+
+OURS = {
+    preset + suffix: ours(preset, method)
+    for method, suffix in (("nystrom", ""), ("pca", ", PCA"))
+    for preset in (*PRESETS, "paper")
+}
+
+
+def measure(denoiser: Denoiser, clean: Sequence[np.ndarray], sigma: float, repeats: int) -> Score:
+    """The quickest of several runs, in the CPU time of all threads, after any compilation."""
+    noisy = with_noise(clean, sigma)
+    denoiser(noisy[0][:64, :64].copy(), sigma)
+    times: list[float] = []
+    while len(times) < repeats and sum(times) < PATIENCE:
+        start = time.process_time()
+        results = [denoiser(image, sigma) for image in noisy]
+        times.append(time.process_time() - start)
+    return Score(mean_psnr(results, clean), sum(image.size for image in noisy) / min(times) / 1e6)
+
+
+def print_targets(scores: dict[str, dict[str, Score]]) -> None:
+    rows = []
+    for name, case, peer, least_ratio, least_gain in TARGETS:
+        if peer in scores[case]:
+            own, other = scores[case][name], scores[case][peer]
+            ratio, gain = own.speed / other.speed, own.psnr - other.psnr
+            met = ratio >= least_ratio and (least_gain is None or gain > least_gain)
+            goal = f"{least_ratio}x" + ("" if least_gain is None else f", {least_gain:+} dB")
+            rows.append((name, case, peer, f"{ratio:.1f}x, {gain:+.2f} dB", goal, verdict(met)))
+    print_table("Against the peers", ("Ours", "Images", "Peer", "Measured", "Target", ""), rows)
+
+
+def plot(scores: dict[str, dict[str, Score]], path: Path) -> None:
+    figure, panels = plt.subplots(1, len(scores), figsize=(11, 4), layout="constrained")
+    for panel, (case, results) in zip(panels, scores.items(), strict=True):
+        line = [results[preset][::-1] for preset in PRESETS]
+        panel.plot(*zip(*line, strict=True), "o-", color="C3", label="gigadenoise")
+        others = [name for name in results if name not in OURS]
+        points = zip(*(results[name][::-1] for name in others), strict=True)
+        panel.plot(*points, "s", color="0.35", label="peers")
+        for name in (*PRESETS, *others):
+            place = results[name][::-1]
+            panel.annotate(name, place, (0, 6), textcoords="offset points", ha="center", size=9)
+        panel.set(title=f"{case}, σ = {CASES[case][0]}", xscale="log", ylabel="PSNR (dB)")
+        panel.set_xlabel("Megapixels per second on one core")
+        panel.margins(0.14)
+        panel.grid(alpha=0.25)
+    panels[0].legend(loc="lower left")
+    figure.savefig(path, dpi=100)
+
+
+def main() -> None:
+    images, output = parse_arguments(__doc__)
+    scores = {}
+    for case, (sigma, boost) in CASES.items():
+        contenders = OURS | peers.installed(boost)
+        if case == "flower" or images.quick:
+            contenders.pop(REFERENCE, None)  # It would take minutes.
+        scores[case] = {
+            name: measure(denoiser, images[case], sigma, 1 if images.quick else REPEATS)
+            for name, denoiser in contenders.items()
+        }
+    header = [f"{case}, σ = {CASES[case][0]}: {unit}" for case in CASES for unit in ("dB", "MP/s")]
+    rows = []
+    for name in scores["Set12"]:
+        found = [results.get(name) for results in scores.values()]
+        cells = [(f"{s.psnr:.2f}", f"{s.speed:.3g}") if s else ("", "") for s in found]
+        rows.append((name, *(cell for pair in cells for cell in pair)))
+    print_table("Per core", ("Denoiser", *header), rows)
+    print_targets(scores)
+    plot(scores, output / "speed.png")
+
+
+if __name__ == "__main__":
+    main()
