@@ -29,8 +29,9 @@ Quad = tuple[Vector, Vector, Vector, Vector]
 GROUP = 4
 """Vectors are multiplied this many at a time, for each load of a pixel."""
 
+_CPU_FEATURES = numba.config.CPU_FEATURES or get_host_cpu_features()  # type: ignore[attr-defined]
 # The sums of two rows fit in the registers of AVX-512 only. The bits are the same either way.
-_ROWS_AT_ONCE = 2 if "+avx512f" in (numba.config.CPU_FEATURES or get_host_cpu_features()) else 1
+_ROWS_AT_ONCE = 2 if "+avx512f" in _CPU_FEATURES else 1
 
 _SMALLEST_NORMAL = np.finfo(np.float32).smallest_normal
 
