@@ -11,20 +11,22 @@ import traceback
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Security, SpecCluster
+import dask
+from distributed import Client, SpecCluster
 from distributed.core import Status
 
 from gigadenoise._errors import InputError
-from gigadenoise._jobs.cluster_spec import Certificates, ClusterSpec, Size, read_spec
+from gigadenoise._jobs.cluster_arguments import manager_arguments
+from gigadenoise._jobs.cluster_spec import ClusterSpec, Size, read_spec
 from gigadenoise._jobs.connection import closing
 from gigadenoise._jobs.failures import cause
 from gigadenoise._jobs.signals import uninterrupted, unwinding_before_death
 
-_LOOPBACK = "127.0.0.1"
 _REPLACEMENT_INTERVAL = 10.0
 _PLEASE_WAIT = "Stopping the cluster first. Interrupt again to leave now, with it still running."
 
+# KubeCluster joins a running cluster of the name it is given, and by default would delete it.
+_CLOSE_ONLY_WHAT_IS_NEW = {"kubernetes.shutdown-on-close": None}
 _MANAGERS_LOGGERS = ("dask", "distributed", "coiled", "tornado", "asyncio", "gigadenoise")
 
 _logger = logging.getLogger("gigadenoise")
@@ -38,15 +40,12 @@ def managed_cluster(path: str | os.PathLike[str]) -> Iterator[Client]:
         try:
             # A manager that is interrupted halfway cannot be closed, yet has started machines.
             with uninterrupted(_PLEASE_WAIT), _printing_to_stderr():
-                manager = spec.load_manager()
-                cluster = shutdown.cluster = manager(**_arguments(manager, spec))
-                _resize(cluster, spec.size)
-            cluster.quiet = True
+                cluster = _start(spec, shutdown)
             client = Client(cluster, set_as_default=False)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except Exception as error:
-            reason = " ".join(spec.mask(cause(error)).split())
+            reason = " ".join(spec.mask(cause(_first_error(error))).split())
             raise InputError(
                 f"{path}: {spec.manager} did not start ({reason}); check its options."
             ) from None
@@ -54,36 +53,22 @@ def managed_cluster(path: str | os.PathLike[str]) -> Iterator[Client]:
             yield client
 
 
-def _arguments(manager: Any, spec: ClusterSpec) -> dict[str, Any]:
-    arguments = dict(spec.options)
-    if spec.tls:
-        arguments["security"] = _security(spec.tls)
-    if isinstance(manager, type) and issubclass(manager, LocalCluster):
-        return _local_defaults(arguments, spec.size) | arguments
-    return arguments
+def _start(spec: ClusterSpec, shutdown: "_Shutdown") -> Any:
+    manager = spec.load_manager()
+    arguments = shutdown.steps.enter_context(manager_arguments(manager, spec))
+    with dask.config.set(_CLOSE_ONLY_WHAT_IS_NEW):
+        cluster = manager(**arguments)
+    shutdown.steps.callback(cluster.close)
+    _resize(cluster, spec.size)
+    cluster.quiet = True
+    return cluster
 
 
-def _security(tls: Certificates | str) -> Security:
-    if isinstance(tls, str):
-        return Security.temporary()
-    files = {
-        f"tls_{role}_{part}": getattr(tls, part)
-        for role in ("client", "scheduler", "worker")
-        for part in ("cert", "key")
-    }
-    return Security(require_encryption=True, tls_ca_file=tls.ca_file, **files)
-
-
-def _local_defaults(given: dict[str, Any], size: Size | None) -> dict[str, Any]:
-    """Left to itself, a LocalCluster serves its dashboard on every interface."""
-    defaults: dict[str, Any] = {"dashboard_address": f"{_LOOPBACK}:0"}
-    if not {"host", "interface", "protocol"} & {*given}:
-        defaults |= {"host": _LOOPBACK, "protocol": "tls" if given.get("security") else "tcp"}
-    if size:  # The workers share this machine, however many there come to be.
-        threads = max(1, CPU_COUNT // size.maximum)
-        defaults |= {"n_workers": 0, "threads_per_worker": threads}
-        defaults |= {"memory_limit": 1 / size.maximum}
-    return defaults
+def _first_error(error: Exception) -> Exception:
+    """Dask wraps the cause in errors that say only "failed to start"."""
+    while "failed to start" in str(error) and isinstance(error.__cause__, Exception):
+        error = error.__cause__
+    return error
 
 
 def _resize(cluster: Any, size: Size | None) -> None:
@@ -133,7 +118,7 @@ class _Shutdown:
     """Closes a cluster once: at the end of a block, or at exit if a thread is still in it."""
 
     def __init__(self, spec: ClusterSpec) -> None:
-        self.cluster: Any = None
+        self.steps = contextlib.ExitStack()
         self._spec, self._lock = spec, threading.Lock()
 
     def __enter__(self) -> "_Shutdown":
@@ -146,10 +131,8 @@ class _Shutdown:
 
     def _close(self) -> None:
         with uninterrupted(_PLEASE_WAIT), self._lock, _printing_to_stderr():
-            cluster, self.cluster = self.cluster, None
             try:
-                if cluster is not None:
-                    cluster.close()
+                self.steps.close()
             except Exception as error:  # The job's own result or error matters more.
                 _logger.warning(
                     "Warning: %s did not close cleanly (%s); look for workers that still run.",

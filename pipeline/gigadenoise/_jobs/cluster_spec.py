@@ -133,7 +133,7 @@ def _section(content: Any, what: str, *known: str) -> dict[str, Any]:
         if name in section:
             raise InputError(f"{name} is given twice; keep one.")
         if name not in known:
-            guess = difflib.get_close_matches(name, known, 1)
+            guess = difflib.get_close_matches(name, known, 1, cutoff=0.75)
             shown = f"the key {key}" if _KEYWORD.fullmatch(name) else "one of the keys"
             cure = f"did you mean {guess[0]}?" if guess else "a manager's own go under options."
             raise InputError(f"{shown} is unknown: {what} takes {listing}; {cure}")
