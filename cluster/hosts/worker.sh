@@ -1,0 +1,18 @@
+#!/bin/sh
+# Give all of this host's cores to a scheduler.
+#
+#   cluster/hosts/worker.sh CERTIFICATES tls://SCHEDULER:8786 [dask worker options]
+#
+# CERTIFICATES holds ca.pem, worker.pem and worker.key.
+set -eu
+
+[ $# -ge 2 ] || { echo "usage: $0 CERTIFICATES tls://SCHEDULER:8786 [options]" >&2; exit 2; }
+certificates=$1 scheduler=$2
+shift 2
+
+# Hosts that share a home folder must not fill one cache of compiled kernels at the same time.
+export NUMBA_CACHE_DIR="${NUMBA_CACHE_DIR-$HOME/.cache/gigadenoise/$(hostname)}"
+
+exec dask worker "$scheduler" --no-dashboard --dashboard-address 127.0.0.1:0 \
+    --tls-ca-file "$certificates/ca.pem" \
+    --tls-cert "$certificates/worker.pem" --tls-key "$certificates/worker.key" "$@"

@@ -1,0 +1,29 @@
+# Workers as SLURM jobs. The scheduler runs inside the command, which needs dask-jobqueue and
+# cryptography, in a Python environment that the nodes see at the same path.
+#
+#   gigadenoise denoise SOURCE TARGET --cluster cluster/slurm.yaml
+class: dask_jobqueue.SLURMCluster
+options:
+  # queue: batch
+  # account: my-project
+  # interface: ib0            # The network that the nodes share with this host.
+  cores: 8                    # For each job, as is memory.
+  memory: 8GiB
+  processes: 1                # The kernels run in threads, and Dask replaces only such jobs.
+  walltime: "01:00:00"
+  worker_extra_args:
+    - --lifetime=55m          # Leave before the walltime. Another job is then submitted.
+    - --lifetime-stagger=2m
+    - --no-dashboard
+    - --dashboard-address=127.0.0.1:0
+  job_script_prologue:
+    # Nodes must not fill one cache of compiled kernels at the same time.
+    - export NUMBA_CACHE_DIR="$HOME/.cache/gigadenoise/$(hostname)"
+  log_directory: slurm-logs
+  # shared_temp_directory: /scratch/me  # For the workers' key, if they do not see your home.
+  scheduler_options:
+    dashboard_address: 127.0.0.1:0
+workers:
+  minimum: 1
+  maximum: 20
+tls: temporary                # Other users of the network cannot connect.
