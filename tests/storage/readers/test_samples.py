@@ -154,7 +154,7 @@ def test_zarr_equals_zarr(path):
         with pytest.raises(InputError, match="bilevel"):
             open_source(path.parent)
     else:
-        assert_reads(open_source(path.parent, axes="zyx"[-expected.ndim :]), expected)
+        assert_reads(open_source(path.parent), expected)
 
 
 def test_a_slide_is_one_calibrated_image(data):

@@ -66,6 +66,8 @@ def bare(tmp_path, shape, dtype="u1", **options):
         ((20, 30, 2), "cyx", (2, 20, 30), False, False),
         ((20, 30, 4), "cyx", (4, 20, 30), True, True),
         ((20, 30, 1), "cyx", (1, 20, 30), False, False),
+        ((7, 20, 30), "zyx", (7, 20, 30), False, True),
+        ((50, 20, 20), "zyx", (50, 20, 20), False, True),
         ((1, 20, 30), "yx", (20, 30), False, False),
         ((1, 20, 30, 3), "cyx", (3, 20, 30), True, False),
         ((1, 1, 1, 20, 30), "tczyx", (1, 1, 1, 20, 30), False, False),
@@ -86,7 +88,7 @@ def test_plain_shapes(tmp_path, shape, dims, result, rgb, warns):
 
 
 @pytest.mark.parametrize(
-    "shape", [(7, 20, 30), (3, 20, 3), (20, 30, 7), (5, 20, 30, 3), (2, 5, 20, 30, 3)]
+    "shape", [(20, 20, 30), (3, 20, 3), (20, 30, 7), (5, 20, 30, 3), (2, 5, 20, 30, 3)]
 )
 def test_ambiguous_shapes_ask_for_axes(tmp_path, shape):
     with pytest.raises(InputError, match=r"ambiguous.*--axes"):

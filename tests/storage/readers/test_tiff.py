@@ -378,6 +378,29 @@ def overwrite_tags(path, **values):
             tiff.pages.first.tags[name].overwrite(value)
 
 
+def test_lzw_that_starts_with_an_unknown_code_is_damaged(path):
+    tifffile.imwrite(path, noise((16, 16)), compression="lzw")
+    with tifffile.TiffFile(path) as tiff:
+        offset = tiff.pages.first.dataoffsets[0]
+    with path.open("r+b") as file:
+        file.seek(offset + 1)
+        file.write(b"\x7f")
+    with pytest.raises(DamagedDataError, match="strip 0"):
+        first_plane(open_source(path))
+
+
+def test_strips_without_a_length_are_not_read_as_black(path):
+    tifffile.imwrite(path, noise((16, 16)), compression="zlib", rowsperstrip=8)
+    with tifffile.TiffFile(path) as tiff:
+        first, _ = tiff.pages.first.databytecounts
+    overwrite_tags(path, StripByteCounts=(first, 0))
+    with pytest.raises(DamagedDataError, match="strip 1"):
+        first_plane(open_source(path))
+    overwrite_tags(path, StripByteCounts=(0, 0), StripOffsets=(0, 0))
+    with pytest.raises(InputError, match="never written"):
+        open_source(path)
+
+
 def test_an_unknown_codec_is_named(path):
     tifffile.imwrite(path, noise((8, 8)))
     overwrite_tags(path, Compression=32908)

@@ -114,21 +114,25 @@ def _find_rows_and_columns(name: str, known: Dims, shape: Sequence[int]) -> Dims
             break
         unknown.pop(0)
     sizes = [shape[n] for n in unknown]
-    if len(sizes) == 3 and "c" not in dims and sizes[0] == 1:  # One row of colour pixels.
+    may_have_channels = len(sizes) == 3 and "c" not in dims
+    if may_have_channels and sizes[0] == 1:  # One row of colour pixels.
         dims[unknown.pop()] = "c"
-    elif (
-        len(sizes) == 3
-        and "c" not in dims
-        and (sizes[0] <= MOST_COLOURS) != (sizes[2] <= MOST_COLOURS)
-    ):
+    elif may_have_channels and (sizes[0] <= MOST_COLOURS) != (sizes[2] <= MOST_COLOURS):
         dims[unknown.pop(0 if sizes[0] <= MOST_COLOURS else 2)] = "c"
-    elif len(sizes) != 2 and not is_tczyx:
+    elif not (len(sizes) == 2 or is_tczyx or _is_stack(sizes)):
         raise AmbiguousAxesError(
             f"The axes of {name} are ambiguous: it has the shape {tuple(shape)} and does not say "
             f"which is which. Name them with --axes (axes= in Python), such as {_examples(shape)}."
         )
     dims[unknown[-2]], dims[unknown[-1]] = "y", "x"
     return tuple(dims)
+
+
+def _is_stack(sizes: list[int]) -> bool:
+    """Whether the last two of three axes are plainly the image: square, or far the longest."""
+    if len(sizes) != 3 or min(sizes[1:]) <= MOST_COLOURS:
+        return False
+    return sizes[1] == sizes[2] or 2 * sizes[0] <= min(sizes[1:])
 
 
 def _examples(shape: Sequence[int]) -> str:

@@ -22,7 +22,7 @@ _CODECS = {
     rb"\0\0\0\x0cJXL |\xff\x0a": ("JPEG XL", "jpegxl"),
     rb"II\xbc": ("JPEG XR", "jpegxr"),
     rb"....ftypavi[fs]": ("AVIF", "avif"),
-    rb"\xff\xd8\xff.*?\xff\xf7": ("JPEG-LS", "jpegls"),
+    rb"\xff\xd8.*?\xff\xf7": ("JPEG-LS", "jpegls"),
     rb"\xff\xd8\xff": ("JPEG", "jpeg"),  # 12-bit or lossless, as Pillow has declined it.
     rb"#\?(RADIANCE|RGBE)": ("Radiance HDR", "rgbe"),
 }
@@ -121,6 +121,7 @@ def _load_by_imageio(plugin: str, location: Location) -> np.ndarray:
     import imageio.v2
 
     # From bytes, so that DICOM does not gather the neighbouring files into a volume.
-    with imageio.v2.get_reader(files.read(location), format=plugin, mode="i") as reader:
-        frames: Any = [reader.get_data(number) for number in range(reader.get_length())]
+    reader: Any = imageio.v2.get_reader(files.read(location), format=plugin, mode="i")
+    with reader:
+        frames = [reader.get_data(number) for number in range(reader.get_length())]
     return np.asarray(frames[0] if len(frames) == 1 else frames)

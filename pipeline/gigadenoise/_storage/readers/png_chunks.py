@@ -4,7 +4,7 @@ import io
 import re
 import struct
 from collections.abc import Iterator
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from imagecodecs import deflate_crc32 as crc32
@@ -147,9 +147,9 @@ def pixel_data(location: Location) -> Iterator[bytes]:
 
 def assemble(header: Header, data: bytes) -> bytes:
     """A PNG file of only these compressed pixels."""
-    chunks = [(b"IHDR", memoryview(struct.pack(">IIBBxxB", *header)))]
+    chunks: list[tuple[bytes, Any]] = [(b"IHDR", struct.pack(">IIBBxxB", *header))]
     chunks += [(b"IDAT", memoryview(data)[n : n + _BLOCK]) for n in range(0, len(data), _BLOCK)]
-    parts: list[bytes | memoryview] = [_SIGNATURE]
+    parts = [_SIGNATURE]
     for kind, body in chunks:
         parts += [len(body).to_bytes(4), kind, body, crc32(body, crc32(kind)).to_bytes(4)]
     return b"".join([*parts, _END])

@@ -48,7 +48,8 @@ class PngArray(streams.Streamed):
             return streams.inflate(data)
         whole = b"".join(data)
         try:  # libdeflate is quicker, but cannot stream, and refuses bytes to spare.
-            return [imagecodecs.deflate_decode(whole, out=header.height * (header.row_bytes + 1))]
+            size = header.height * (header.row_bytes + 1)
+            return [bytes(imagecodecs.deflate_decode(whole, out=size))]
         except imagecodecs.DeflateError:
             return streams.inflate([whole])
 
@@ -97,7 +98,9 @@ def _unfilter(header: Header, above: bytes, band: bytearray) -> np.ndarray:
     height = 1 + len(band) // (header.row_bytes + 1)
     stand_in = Header(header.row_bytes // pixel_bytes, height, *_STAND_INS[pixel_bytes], 0)
     data = imagecodecs.deflate_encode(b"".join((b"\0", above, band)), 0)
-    rows = imagecodecs.png_decode(png_chunks.assemble(stand_in, data)).reshape(height, -1)[1:]
+    rows = imagecodecs.png_decode(png_chunks.assemble(stand_in, bytes(data))).reshape(height, -1)[
+        1:
+    ]
     return rows.astype(rows.dtype.newbyteorder(">"), copy=False).view(np.uint8)
 
 

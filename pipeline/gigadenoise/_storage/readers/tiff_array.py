@@ -20,6 +20,8 @@ GIANT_STRIP = 32 << 20
 _RATIOS = {1: 1, 5: 2731, 8: limits.DEFLATE_RATIO, 32946: limits.DEFLATE_RATIO, 32773: 64}
 _ANY_RATIO = 1 << 16
 _BELIEVED = 64 << 20
+_GDAL_NODATA = 42113
+_LZW = 5
 
 
 class TiffArray(Pieces):
@@ -78,8 +80,9 @@ class TiffArray(Pieces):
                 raise limits.truncated(
                     location, f"a {self._kind} of {page.lengths[0]} bytes cannot hold {needed}"
                 )
-            if not (keyframe.is_tiled or page.lengths.any() or page.offsets.max() == 0):
-                raise limits.truncated(location, "its strips are empty")
+            # GDAL leaves out blank tiles. Any other file with none at all was never finished.
+            if not (page.lengths.any() or keyframe.is_geotiff or _GDAL_NODATA in keyframe.tags):
+                raise limits.truncated(location, f"its {self._kind}s were never written")
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_pages": None}
@@ -113,10 +116,9 @@ class TiffArray(Pieces):
         contents = files.read_ranges(page.location, ranges)
         for (index, _), segment, span, data in zip(wanted, segments, ranges, contents, strict=True):
             with decoding(self._name(page, segment)):
-                if len(data) < span[1]:
-                    raise ValueError("the file ends inside it")
+                _check_segment(page.keyframe, data, *span)
                 piece, _, shape = page.keyframe.decode(
-                    data if all(span) else None,
+                    data or None,
                     segment,
                     jpegtables=page.jpegtables,
                     jpegheader=page.keyframe.jpegheader,
@@ -140,6 +142,18 @@ class TiffArray(Pieces):
             with decoding(self._name(page, strip)):
                 piece = self._cursors.band((page.number, first), band, count, start)
             yield index, piece
+
+
+def _check_segment(keyframe: Any, data: bytes, offset: int, length: int) -> None:
+    if len(data) < length:
+        raise ValueError("the file ends inside it")
+    # Slide scanners give their empty tiles an offset. No one does so for a strip.
+    if (length and not offset) or (offset and not length and not keyframe.is_tiled):
+        raise ValueError("its offset or its length is zero")
+    # After the clear code comes a byte. imagecodecs 2026.3 crashes on anything else.
+    first, second = divmod(int.from_bytes(data[:3]) >> 6, 512)
+    if keyframe.compression == _LZW and keyframe.fillorder == 1 and first == 256 and second > 257:
+        raise ValueError("the compressed data is invalid")
 
 
 def _flat(position: Any, grid: tuple[int, ...]) -> int:

@@ -25,6 +25,7 @@ _LEFT_TO_LIBTIFF = (
     COMPRESSION.THUNDERSCAN,
     COMPRESSION.NEXT,
 )
+_MEASUREMENTS = ("imagej", "ome", "lsm")  # Their palettes only show the values.
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _OTHER_SPACES = {
     PHOTOMETRIC.CIELAB: "CIELAB",
@@ -82,21 +83,24 @@ def interpret(location: Location, series: Any, stored: Stored) -> None:
     lengths = zip(stored.dims, stored.array.shape, strict=True)
     channels = int(np.prod([size for dim, size in lengths if dim == "c"]))
     is_colour = meaning in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR) and samples >= 3
-    stored.rgb = is_colour and channels == samples
-    if channels == samples:
+    one_page = channels == samples
+    stored.rgb = is_colour and one_page
+    if one_page:
         stored.alpha = _alpha(keyframe)
     if isinstance(stored.array, Whole):
         stored.alpha = None
-    elif (
-        meaning == PHOTOMETRIC.PALETTE
-        and series.kind not in ("imagej", "ome", "lsm")
-        and channels == samples
-    ):
+    elif meaning == PHOTOMETRIC.PALETTE and series.kind not in _MEASUREMENTS and one_page:
         _use_palette(location, keyframe, stored)
     elif meaning in (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK):
-        _use_grey(keyframe, stored, channels == samples)
+        _use_grey(keyframe, stored, one_page)
     elif meaning == PHOTOMETRIC.YCBCR and is_colour and not _decodes_to_rgb(keyframe):
         stored.convert = _ycbcr(keyframe)
+    _mark_other_spaces(location, keyframe, stored, channels)
+
+
+def _mark_other_spaces(location: Location, keyframe: Any, stored: Stored, channels: int) -> None:
+    """Colours that are read as plain channels, and what is lost by that."""
+    meaning = keyframe.photometric
     if meaning == PHOTOMETRIC.SEPARATED and channels >= 4:
         inks = (*colour.INKS, *(Channel(),) * (channels - 4))
         stored.metadata = replace(stored.metadata, channels=inks, icc_profile=None)
