@@ -72,7 +72,7 @@ class Gallery:
             pictures.append(tag("img", src=uri, alt="Overview", data_view=index))
         marks = [_mark(n + 1, crop.box, overview.box) for n, crop in enumerate(self.study.crops)]
         shape = min(max(width / height, 0.25), 6)
-        sketch = "A sketch from sampled windows" if overview.is_sketch else "Overview"
+        sketch = "Sketch" if overview.is_sketch else "Overview"
         caption = f"{sketch}: {self._plane_name(overview.plane)}{overview.box}"
         frame = tag("div", pictures, marks, class_="map", style=f"--ratio: {shape:.4f}")
         return tag("figure", frame, tag("figcaption", caption, class_="small"), class_="overview")

@@ -19,7 +19,7 @@ EXCERPT_BYTES = 128 << 20
 _BLANK_BYTES = 1 << 30  # How far a stream is followed in search of its first content.
 _BAND_BYTES = 16 << 20
 _SHORTEST_EXCERPT = 1024
-_ROWS_OF_CONTEXT = 320
+_ROWS_OF_CONTEXT = 512  # More than any halo.
 _SMALLEST_PIECE = 64
 
 
@@ -100,10 +100,9 @@ class Excerpt(Sampled):
         bands = (band[:, :, left : left + columns].copy() for band in self._timed_bands(middle))
         top, kept = (0, []) if fits else self._skip_blank(bands)
         wanted = max(_SHORTEST_EXCERPT, EXCERPT_BYTES // (columns * self.pixel_bytes))
-        while sum(band.shape[1] for band in kept) < wanted:
-            if (band := next(bands, None)) is None:
-                break
+        while wanted > 0 and (band := next(bands, None)) is not None:
             kept.append(band)
+            wanted -= band.shape[1]
         self._pixels = np.concatenate(kept, axis=1)
         self.bounds = Box(top, left, top + self._pixels.shape[1], left + columns)
 
@@ -123,7 +122,7 @@ class Excerpt(Sampled):
             kept.append(band)
             if not is_blank(band) or self._decoded * self.pixel_bytes > _BLANK_BYTES:
                 break
-            while sum(one.shape[1] for one in kept) - kept[0].shape[1] > 2 * _ROWS_OF_CONTEXT:
+            while sum(one.shape[1] for one in kept) - kept[0].shape[1] > _ROWS_OF_CONTEXT:
                 top += kept.popleft().shape[1]
         return top, list(kept)
 

@@ -82,14 +82,13 @@ def _spread(items: range, most: int) -> list[int]:
 
 def _affordable_grid(image: Sampled, area: Box, side: int, planes: int) -> list[list[Box]]:
     count = _PROBES // planes
+    # Slow storage has shown itself while the noise was sampled.
+    in_time = _GRID_SECONDS * image.pixel_bytes / max(image.seconds_per_pixel, 1e-12)
     while True:
         rows = _grid(area, side, count, image.block)
         # A piece that is too large for the budget must be decoded all the same.
-        budget = max(_GRID_BYTES // planes, image.bytes_to_read(rows[0][:1]))
-        seconds = _GRID_SECONDS / planes  # Slow storage has shown itself in the noise's sample.
-        size = image.bytes_to_read(itertools.chain(*rows))
-        is_slow = size / image.pixel_bytes * image.seconds_per_pixel > seconds
-        if count <= _FEWEST_PROBES or (size <= budget and not (is_slow and len(rows) > 1)):
+        budget = max(min(_GRID_BYTES, in_time) / planes, image.bytes_to_read(rows[0][:1]))
+        if count <= _FEWEST_PROBES or image.bytes_to_read(itertools.chain(*rows)) <= budget:
             return rows
         count = count * 2 // 3
 
@@ -108,8 +107,10 @@ def _starts(first: int, length: int, side: int, most: int, block: int) -> list[i
     count = min(most, 1 + 4 * room // side)
     if count * side >= length:
         return [first + round(start) for start in np.linspace(0, room, count)]
-    starts = [first + int((index + 0.5) * length / count) - side // 2 for index in range(count)]
-    if side <= block <= length / count / 2:
+    cell = length / count
+    shifts = ((0.5 + index * _STEPS[2]) % 1 for index in range(count))  # In step with no mosaic.
+    starts = [first + int(n * cell + shift * (cell - side)) for n, shift in enumerate(shifts)]
+    if side <= block <= cell / 2:
         starts = [min(start, start - start % block + block - side) for start in starts]
     return [max(start, first) for start in starts]
 

@@ -134,12 +134,12 @@ class _Rehearsal:
         part = ArrayImage(self._window(probe.plane, probe.box).core, "cyx")
         copy, (height, width) = staged_copy(part, self.scratch, "source"), part.info.shape[-2:]
         stage(part, copy)  # The first time makes folders and loads the codec.
-        start = time.perf_counter()
+        start = time.thread_time()
         stage(part, copy)
-        middle = time.perf_counter()
+        middle = time.thread_time()
         copy.read(Plane(), slice(0, height), slice(0, width))
         scale = self.pixels / (height * width)
-        return (time.perf_counter() - middle) * scale, once + (middle - start) * scale
+        return (time.thread_time() - middle) * scale, once + (middle - start) * scale
 
 
 def seconds_for(area: float, small: tuple[int, float], large: tuple[int, float]) -> float:
@@ -166,9 +166,9 @@ def _seconds_to_write(pixels: np.ndarray, plan: Plan, layout: Layout, scratch: F
     first, box = store.stages[0], Box(0, 0, *pixels.shape[1:])
     times = []
     for _ in range(2):  # The first time makes folders and loads the codec.
-        start = time.perf_counter()
+        start = time.thread_time()
         store.write(first, Plane(), box, store.pyramid_of(first, pixels))
-        times.append(time.perf_counter() - start)
+        times.append(time.thread_time() - start)
     return min(times)
 
 
