@@ -70,6 +70,12 @@ def test_links_do_not_repeat_an_image_or_lead_in_circles(tmp_path):
     ]
 
 
+def test_a_broken_link_is_a_bad_image_and_not_a_stray_file(tmp_path):
+    make("in/a.png")
+    (tmp_path / "in/b.png").symlink_to("unmounted/b.png")
+    assert found("in") == ["in/a.png", "in/b.png"]
+
+
 def test_a_manifest_row_may_be_a_pattern_and_a_missing_one_is_a_bad_image(tmp_path):
     make("in/a.png", "in/b.png")
     (tmp_path / "list.csv").write_text("source,sigma\nin/*.png,5\ngone.png,5\n")

@@ -28,7 +28,7 @@ def name_and_write(top, sources, format="tif", **details):
         (["a.ome.tiff", "b.v1.PNG", "scan.2024"], ["a", "b.v1", "scan.2024"]),
         (["a.png", "a.jpg"], ["a-png", "a-jpg"]),
         (["day1/a.png", "day2/A.png"], ["a-day1", "A-day2"]),
-        (["a:b?.png", "a.ome.x.png", "c.ome.ome.png"], ["a_b_", "a.ome.x", "c_ome"]),
+        (["a:b\n.png", "a.ome.x.png", "c.ome.ome.png"], ["a_b_", "a.ome.x", "c_ome"]),
     ],
 )
 def test_names_are_as_plain_as_they_can_be(tmp_path, sources, expected):
@@ -62,6 +62,14 @@ def test_a_name_is_free_again_once_its_result_is_deleted(tmp_path):
     name_and_write(tmp_path, ["x/a.png"])
     (tmp_path / "out/a.tif").unlink()
     assert name_and_write(tmp_path, ["y/a.png"]) == ["a.tif"]
+
+
+@pytest.mark.parametrize("damage", ['{"a": 1}', '{"a": {"formats": 3}}', "[", None])
+def test_a_damaged_record_of_names_is_forgotten(tmp_path, damage):
+    name_and_write(tmp_path, ["a.png"])
+    record = tmp_path / "out/.gigadenoise-batch/names.json"
+    record.write_text(damage or record.read_text().replace('"a":', '"../a":'))
+    assert name_and_write(tmp_path, ["a.png"]) == ["a.tif"]
 
 
 def test_a_result_never_takes_the_name_of_an_input(tmp_path):

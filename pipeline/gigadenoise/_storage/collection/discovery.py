@@ -1,8 +1,8 @@
 """From what the user typed (files, folders, patterns, manifests) to the sources that it means."""
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from gigadenoise._errors import InputError
 from gigadenoise._storage.collection import manifest, memory, naming, results
@@ -55,6 +55,11 @@ def _is_sidecar(name: str) -> bool:
     return is_hidden(name) or name.lower().endswith(_SIDECAR_SUFFIXES)
 
 
+def _is_broken_link(place: Location) -> bool:
+    """Its image may be on a disk that is not mounted, which the user should hear of."""
+    return place.is_local and Path(place.url).is_symlink() and not Path(place.url).exists()
+
+
 def _without_repeats(items: list[Item]) -> list[Item]:
     """A source that a manifest describes is not also taken plainly from its folder."""
     paths = [real_path(item.source) for item in items]
@@ -104,7 +109,7 @@ class _Search:
         return [Item(source)] if alone or self._is_image(source) else []
 
     def _given_pattern(self, pattern: Location) -> list[Item]:
-        if pattern.is_local and os.path.lexists(pattern.url):
+        if _is_broken_link(pattern):
             return [Item(pattern, error=f"{pattern} is a link that leads nowhere.")]
         if self._folders.split_pattern(pattern) is None:
             raise InputError(f"{pattern} does not exist; check the path.")
@@ -210,6 +215,8 @@ class _Search:
             if looks_like_image(file):
                 return True
         except OSError:  # Let it fail as an image, so that the cause is reported.
+            return True
+        if naming.stem(file.name) != file.name and _is_broken_link(file):
             return True
         self._unknown.append(file.name)
         return False

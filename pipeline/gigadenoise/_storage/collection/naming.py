@@ -10,7 +10,7 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gigadenoise._errors import InputError
 from gigadenoise._storage.collection import access, memory
@@ -22,7 +22,7 @@ FORMATS = ("zarr", "tif", "ome.tif", "png")
 """What results can be written as, each by the ending that it gives their names."""
 
 _TOPIC = "names"
-_EXTENSION = re.compile(r"(?<=.)(\.ome)?\.[a-z][a-z0-9]{1,4}(\.gz)?$", re.IGNORECASE)
+_EXTENSION = re.compile(r"(?<=.)(\.ome)?\.[a-z][a-z0-9]{1,4}(\.gz)?$", re.I | re.S)
 _RESULT_ENDING = re.compile(r"\.(zarr|tif|png|ome|csv|json)$", re.IGNORECASE)
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f\\:*?"<>|\udc80-\udcff]|^\.')
 _LONGEST_STEM = 160  # Bytes. File systems allow 255, and endings are still to come.
@@ -42,7 +42,7 @@ class _Source(NamedTuple):
 
     @classmethod
     def of(cls, identity: str) -> "_Source":
-        *_, folder, name = identity.partition("\n")[0].split("/")
+        *_, folder, name = f"/{identity}".partition("\0")[0].split("/")
         return cls(folder, stem(name), name[len(stem(name)) + 1 :].replace(".", "_"))
 
 
@@ -50,9 +50,21 @@ def stem(name: str) -> str:
     return _EXTENSION.sub("", name)
 
 
+def _recall(output: Location) -> dict[str, Any]:
+    """The names given so far, without any entry that is damaged."""
+    return {
+        name: entry
+        for name, entry in memory.recall(output, _TOPIC).items()
+        if isinstance(entry, dict)
+        and all(isinstance(entry.get(way), str) for way in _Identity._fields)
+        and isinstance(entry.get("formats"), list)
+        and not {"", ".."} & {*name.split("/")}
+    }
+
+
 def earlier_results(output: Location) -> set[str]:
     """The real paths of all that earlier runs may have written as results."""
-    record, top = memory.recall(output, _TOPIC), real_path(output)
+    record, top = _recall(output), real_path(output)
     return {f"{top}/{name}.{end}" for name, entry in record.items() for end in entry["formats"]}
 
 
@@ -62,7 +74,7 @@ class Names:
     def __init__(self, items: Sequence[Item], output: Location, format: str) -> None:
         self._items, self._output, self._format = items, output, format
         self._top = real_path(output)
-        self._record = memory.recall(output, _TOPIC)
+        self._record = _recall(output)
         self._earlier = {fold(name): name for name in self._record}
         self._identities = list(self._identify())
         inputs = (place for item in items for place in (item.source, item.reference) if place)
@@ -78,7 +90,7 @@ class Names:
         return [f"{self._given[index]}.{self._format}" for index in range(len(self._items))]
 
     def save(self) -> None:
-        before = memory.recall(self._output, _TOPIC)
+        before = _recall(self._output)
         record = dict(before)
         for index, name in self._given.items():
             earlier = record.pop(self._earlier.get(fold(name), name), {})
@@ -93,9 +105,9 @@ class Names:
         for item in self._items:
             source = item.source
             path = f"{real_path(source.parent)}/{source.name}"  # A link keeps its own name.
-            detail = f"\n{item.image or ''}\n{item.output or ''}"
+            detail = f"\0{item.image or ''}\0{item.output or ''}"
             while path + detail in seen:
-                detail += f"\n{_settings_label(item)}\n{item.reference or ''}"
+                detail += f"\0{_settings_label(item)}\0{item.reference or ''}"
             seen.add(path + detail)
             both_local = source.is_local and self._output.is_local
             relative = os.path.relpath(path, self._top) if both_local else path

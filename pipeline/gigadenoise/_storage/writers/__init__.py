@@ -11,6 +11,7 @@ from gigadenoise._errors import InputError
 from gigadenoise._storage.carried import carried, to_json
 from gigadenoise._storage.image import Image, ImageInfo
 from gigadenoise._storage.location import Location
+from gigadenoise._storage.writers.options import Options
 from gigadenoise._storage.writers.staging import staged
 
 _FORMATS = {
@@ -48,7 +49,7 @@ def check_writable(
 ) -> None:
     """Refuse an image, or options, that the format cannot take. A store takes any image."""
     if format is not None:
-        _writer(format).check(info, chunk, compression)
+        _writer(format).check(info, Options(chunk, compression))
 
 
 def dropped(info: ImageInfo, format: str | None) -> list[str]:
@@ -75,10 +76,10 @@ def write_file(
     """
     info = levels[0].info
     writer = _writer(format)
-    writer.check(info, chunk, compression)
+    writer.check(info, Options(chunk, compression))
     note = json.dumps({**to_json(record), "image": carried(info)}, separators=(",", ":"))
     with staged(location) as file:
-        writer.write(levels, file, note=note, chunk=chunk, compression=compression)
+        writer.write(levels, file, note, Options(chunk, compression))
 
 
 def read_record(location: Location, format: str) -> dict[str, Any] | None:

@@ -11,8 +11,8 @@ import tifffile
 from gigadenoise._errors import InputError
 from gigadenoise._storage.carried import GDAL_METADATA, TIFF_TAG
 from gigadenoise._storage.image import Image, ImageInfo
-from gigadenoise._storage.writers.compression import Codec, choose_codec
 from gigadenoise._storage.writers.facts import pixels_per_metre, placed_by_georeferencing
+from gigadenoise._storage.writers.options import Codec, Options, choose_codec
 from gigadenoise._storage.writers.tiff_tiles import Tiling, encoded_tiles
 
 _GDAL_NODATA = 42113
@@ -25,7 +25,8 @@ _TILE_BYTES = 8 << 20
 _COMPRESSION_CODES = {"gzip": 8, "zstd": 50000, "lzw": 5, "none": 1}
 
 
-def check_options(chunk: int | None, compression: str | None) -> None:
+def check_options(options: Options) -> None:
+    chunk, compression = options
     if chunk is not None and (chunk % _TILE_MULTIPLE or not 0 < chunk <= _LARGEST_TILE):
         raise InputError(
             f"chunk is {chunk}, but a TIFF's tiles are a multiple of {_TILE_MULTIPLE} pixels wide, "
@@ -47,17 +48,16 @@ def placed(info: ImageInfo) -> set[str]:
 def write_pyramid(
     levels: Sequence[Image],
     file: IO[bytes],
-    *,
     note: str,
-    chunk: int | None,
-    compression: str | None,
+    options: Options,
+    *,
     interleaved: bool,
     description: str | None = None,
     gdal_metadata: str | None = None,
 ) -> None:
     """Write pages in the order t, z, c. Without a `description`, tifffile's names the axes."""
     info = levels[0].info
-    tiling = _tiling(info, chunk, _codec(compression), interleaved)
+    tiling = _tiling(info, options.chunk, _codec(options.compression), interleaved)
     first_level = {
         "subifds": len(levels) - 1 or None,
         "description": description,

@@ -12,6 +12,7 @@ from gigadenoise._storage.image import Axis, Channel, Image, ImageInfo
 from gigadenoise._storage.units import LENGTHS, TIMES
 from gigadenoise._storage.writers import bigtiff
 from gigadenoise._storage.writers.facts import facts
+from gigadenoise._storage.writers.options import Options
 
 TITLE = "OME-TIFF"
 
@@ -33,8 +34,8 @@ _POSITIONS = {"x": "PositionX", "y": "PositionY", "z": "PositionZ", "t": "DeltaT
 read_note = bigtiff.read_note
 
 
-def check(info: ImageInfo, chunk: int | None, compression: str | None) -> None:
-    bigtiff.check_options(chunk, compression)
+def check(info: ImageInfo, options: Options) -> None:
+    bigtiff.check_options(options)
     if info.dtype.name not in _PIXEL_TYPES:
         raise InputError(
             f"OME-TIFF has no {info.dtype} pixels; end the target's name in plain .tif or .zarr, "
@@ -59,21 +60,13 @@ def unplaced(info: ImageInfo) -> list[str]:
     return missing
 
 
-def write(
-    levels: Sequence[Image],
-    file: IO[bytes],
-    *,
-    note: str,
-    chunk: int | None,
-    compression: str | None,
-) -> None:
+def write(levels: Sequence[Image], file: IO[bytes], note: str, options: Options) -> None:
     info = levels[0].info
     bigtiff.write_pyramid(
         levels,
         file,
-        note=note,
-        chunk=chunk,
-        compression=compression,
+        note,
+        options,
         interleaved=_is_interleaved(info),
         description=_ome_xml(info),
     )

@@ -12,6 +12,7 @@ from gigadenoise._storage.carried import GDAL_METADATA, GDAL_REMARK, printable, 
 from gigadenoise._storage.image import Image, ImageInfo
 from gigadenoise._storage.writers import bigtiff
 from gigadenoise._storage.writers.facts import facts
+from gigadenoise._storage.writers.options import Options
 
 TITLE = "plain TIFF"
 
@@ -20,8 +21,8 @@ _MOST_CHANNELS = 65535
 read_note = bigtiff.read_note
 
 
-def check(info: ImageInfo, chunk: int | None, compression: str | None) -> None:
-    bigtiff.check_options(chunk, compression)
+def check(info: ImageInfo, options: Options) -> None:
+    bigtiff.check_options(options)
     if info.size("c") > _MOST_CHANNELS:
         raise InputError(
             f"A plain TIFF holds up to {_MOST_CHANNELS:,} channels, not {info.size('c'):,}; "
@@ -37,20 +38,12 @@ def unplaced(info: ImageInfo) -> list[str]:
     return missing
 
 
-def write(
-    levels: Sequence[Image],
-    file: IO[bytes],
-    *,
-    note: str,
-    chunk: int | None,
-    compression: str | None,
-) -> None:
+def write(levels: Sequence[Image], file: IO[bytes], note: str, options: Options) -> None:
     bigtiff.write_pyramid(
         levels,
         file,
-        note=note,
-        chunk=chunk,
-        compression=compression,
+        note,
+        options,
         interleaved=True,
         gdal_metadata=_gdal_metadata(levels[0].info),
     )

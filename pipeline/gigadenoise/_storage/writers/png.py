@@ -11,8 +11,8 @@ import numpy as np
 from gigadenoise._errors import InputError
 from gigadenoise._storage.carried import PNG_KEYWORD
 from gigadenoise._storage.image import Image, ImageInfo, Plane
-from gigadenoise._storage.writers.compression import choose_codec
 from gigadenoise._storage.writers.facts import facts, pixels_per_metre
+from gigadenoise._storage.writers.options import Options, choose_codec
 
 TITLE = "PNG"
 
@@ -28,7 +28,7 @@ _LARGEST_NUMBER = 2**31 - 1
 _CURE = "end the target's name in .tif, .ome.tif or .zarr"
 
 
-def check(info: ImageInfo, chunk: int | None, compression: str | None) -> None:
+def check(info: ImageInfo, options: Options) -> None:
     planes = info.size("t") * info.size("z")
     if planes > 1:
         raise InputError(f"A PNG holds one plane, but the image has {planes}; {_CURE}.")
@@ -41,7 +41,7 @@ def check(info: ImageInfo, chunk: int | None, compression: str | None) -> None:
         )
     if max(info.shape[-2:]) > _LARGEST_SIDE:
         raise InputError(f"PNG readers take up to {_LARGEST_SIDE:,} pixels a side; {_CURE}.")
-    choose_codec(compression, TITLE, _CODECS)
+    choose_codec(options.compression, TITLE, _CODECS)
 
 
 def unplaced(info: ImageInfo) -> list[str]:
@@ -70,19 +70,12 @@ def _has_fitting_profile(info: ImageInfo) -> bool:
     return colour_space == (b"RGB " if info.size("c") >= 3 else b"GRAY")
 
 
-def write(
-    levels: Sequence[Image],
-    file: IO[bytes],
-    *,
-    note: str,
-    chunk: int | None,
-    compression: str | None,
-) -> None:
+def write(levels: Sequence[Image], file: IO[bytes], note: str, options: Options) -> None:
     image = levels[0]
     file.write(_SIGNATURE)
     for kind, body in _headers(image.info, note):
         _write_chunk(file, kind, body)
-    level = choose_codec(compression, TITLE, _CODECS).level
+    level = choose_codec(options.compression, TITLE, _CODECS).level
     # On photographs, runs and Huffman codes do as well as a search for matches, and are quicker.
     deflater = zlib.compressobj(level, strategy=zlib.Z_RLE if level == 1 else zlib.Z_FILTERED)
     for lines in _filtered_lines(image):

@@ -14,7 +14,7 @@ import imagecodecs
 import numpy as np
 
 from gigadenoise._storage.image import Image, Plane
-from gigadenoise._storage.writers.compression import Codec
+from gigadenoise._storage.writers.options import Codec
 
 _ENCODERS: dict[str, Callable[[Any, int], bytes | bytearray]] = {
     "gzip": lambda tile, level: imagecodecs.deflate_encode(tile, level=level),

@@ -1,10 +1,17 @@
-"""The compression option, as TIFF and PNG take it."""
+"""The options that TIFF and PNG take."""
 
 from typing import NamedTuple
 
 from gigadenoise._errors import InputError
 
 _LEVELS = {"gzip": range(1, 10), "zstd": range(1, 23), "lzw": range(1), "none": range(1)}
+
+
+class Options(NamedTuple):
+    """None leaves the choice to the format."""
+
+    chunk: int | None
+    compression: str | None
 
 
 class Codec(NamedTuple):
