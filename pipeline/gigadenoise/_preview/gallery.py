@@ -7,13 +7,21 @@ import math
 
 import numpy as np
 
-from gigadenoise._preview.display import Range, View, natural_range, png_uri, range_of, views_of
+from gigadenoise._preview.display import (
+    Range,
+    View,
+    natural_range,
+    png_uri,
+    range_of,
+    rounded,
+    views_of,
+)
 from gigadenoise._preview.markup import Markup, tag
 from gigadenoise._preview.probes import mean_of_data, shown_values
 from gigadenoise._preview.reading import centre_of
 from gigadenoise._preview.study import Crop, Study
+from gigadenoise._preview.survey import Overview
 from gigadenoise._storage.store.output import plane_at
-from gigadenoise._tiling import Box
 
 _WORTH_STRETCHING = 0.75
 _REMOVED_SIGMAS = 3
@@ -70,7 +78,7 @@ class Gallery:
             values = overview.values[view.rows]
             uri = png_uri(values, natural_range([values], self.info.dtype))
             pictures.append(tag("img", src=uri, alt="Overview", data_view=index))
-        marks = [_mark(n + 1, crop.box, overview.box) for n, crop in enumerate(self.study.crops)]
+        marks = [_mark(n + 1, crop, overview) for n, crop in enumerate(self.study.crops)]
         shape = min(max(width / height, 0.25), 6)
         sketch = "Sketch" if overview.is_sketch else "Overview"
         caption = f"{sketch}: {self._plane_name(overview.plane)}{overview.box}"
@@ -109,13 +117,14 @@ def _removed(before: np.ndarray, after: dict[str, np.ndarray]) -> Markup:
     for preset, values in removed.items():
         uri = png_uri(values, Range(-limit, limit))
         pictures.append(tag("img", src=uri, alt=f"Removed by {preset}", data_preset=preset))
-        text = f"Root mean square {sizes[preset]:.3g}; grey is 0, white is +{limit:.3g}"
+        text = f"Root mean square {rounded(sizes[preset])}; grey is 0, white +{rounded(limit)}"
         captions.append(tag("span", text, data_preset=preset))
     stage = tag("div", pictures, tag("span", "removed", class_="label left"), class_="stage")
     return tag("figure", stage, tag("figcaption", captions, class_="small"), class_="removed")
 
 
-def _mark(number: int, box: Box, frame: Box) -> Markup:
+def _mark(number: int, crop: Crop, overview: Overview) -> Markup:
+    box, frame = crop.box, overview.box
     (y, x), (height, width) = centre_of(box), frame.shape
     shares = {
         "top": (y - frame.top) / height,
@@ -124,4 +133,5 @@ def _mark(number: int, box: Box, frame: Box) -> Markup:
         "width": box.shape[1] / width,
     }
     style = "; ".join(f"{name}: {share:.3%}" for name, share in shares.items())
-    return tag("span", tag("b", number, class_="badge"), class_="mark", style=style)
+    kind = "mark" if crop.plane == overview.plane else "mark other-plane"
+    return tag("span", tag("b", number, class_="badge"), class_=kind, style=style)

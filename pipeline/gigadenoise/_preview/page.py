@@ -8,7 +8,7 @@ from importlib import resources
 
 from gigadenoise._numerics.noise.channel import ChannelNoise, Table
 from gigadenoise._preview import plots
-from gigadenoise._preview.display import Range, channel_name, range_of
+from gigadenoise._preview.display import Range, channel_name, range_of, rounded
 from gigadenoise._preview.gallery import Gallery
 from gigadenoise._preview.markup import Markup, tag
 from gigadenoise._preview.study import Study
@@ -141,8 +141,8 @@ def _crops(study: Study, advice: Advice, gallery: Gallery) -> Markup:
         tag("div", gallery.crops(), class_="crops"),
         tag(
             "p",
-            "What was removed should look like plain noise. If it shows the picture's outlines, "
-            "detail is being lost: try another preset, or ",
+            "What was removed should be plain grain, which may be stronger where the image is "
+            "bright. If it shows edges, detail is being lost: try another preset, or ",
             tag("code", "--strength"),
             " below 1.",
             class_="small",
@@ -215,7 +215,7 @@ def _channel_plots(
 ) -> list[Markup]:
     facts = [f"σ {noise.sigma:.4g}" if noise.sigma else "no noise, so left as it is"]
     if noise.gain:
-        facts = [f"σ {noise.sigma:.4g} at {noise.level:.5g}", f"gain {noise.gain:.3g}"]
+        facts = [f"σ {noise.sigma:.4g} at {noise.level:.5g}", f"gain {rounded(noise.gain)}"]
     if limits := [f"{limit:g}" for limit in (noise.black, noise.white) if limit is not None]:
         facts.append(f"clipped at {' and '.join(limits)}")
     caption = tag("figcaption", tag("b", name), " ", ", ".join(facts))
