@@ -177,3 +177,9 @@ def test_a_small_object_on_a_blank_slide_is_found():
     for _, rows, columns in usual:
         slide[rows, columns] = 0
     assert estimate_noise(slide).sigma[0] == pytest.approx(10, rel=0.2)
+
+
+def test_an_array_of_several_tiles_matches_one_tile_of_a_job(tmp_path):
+    pixels = noisy(30, 1500)
+    assert run_here(save(tmp_path / "in.zarr", pixels), tmp_path / "out.zarr").tiles == 1
+    np.testing.assert_array_equal(denoise(pixels), load(tmp_path / "out.zarr"))

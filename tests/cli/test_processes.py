@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 import pytest
+import tifffile
 import zarr
 from distributed import Client
 from typer.testing import CliRunner
@@ -15,7 +16,7 @@ from typer.testing import CliRunner
 import gigadenoise
 from gigadenoise import InputError, JobError
 from gigadenoise._cli.app import app
-from tests.jobs.support import QUICK, load, noisy, save
+from tests.jobs.support import QUICK, interrupt, load, noisy, save
 
 WORDS = ["--preset", "paper", "--sigma", "10"]
 
@@ -102,12 +103,23 @@ def test_a_detached_job_outlives_its_client_until_it_is_cancelled(tmp_path, clie
 def test_a_detached_job_gives_its_report_or_its_failure(tmp_path, client):
     source = save(tmp_path / "in.zarr", noisy(40, 100), (40, 50))
     options = {"client": client, "detach": True, "tile": 32, **QUICK}
+    interrupt(source, tmp_path / "a.zarr", reference=source, tile=32, **QUICK)
     job = gigadenoise.submit(source, tmp_path / "a.zarr", reference=source, **options)
+    assert job.result().tiles_reused == 3
     assert job.result().psnr == pytest.approx(gigadenoise.psnr(tmp_path / "a.zarr", source))
     assert (job.done(), job.progress().fraction) == (True, 1)
     (source / "c/0/1").write_bytes(b"garbage")
     with pytest.raises(JobError, match="c/0/1"):
         gigadenoise.submit(source, tmp_path / "b.zarr", **options).result()
+
+
+def test_bad_input_that_a_detached_job_finds_is_kept_for_status(tmp_path, client):
+    source, target = tmp_path / "in.tif", tmp_path / "out.zarr"
+    tifffile.imwrite(source, noisy(40, 100), compression="zlib")
+    source.write_bytes(source.read_bytes()[:-2000] + bytes(2000))
+    with pytest.raises((InputError, JobError), match=r"in\.tif"):
+        gigadenoise.submit(source, target, client=client, detach=True, **QUICK).result()
+    assert as_json("status", target)["state"] == "failed"
 
 
 @pytest.mark.parametrize(

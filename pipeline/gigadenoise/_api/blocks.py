@@ -13,7 +13,7 @@ from gigadenoise._storage.image import ImageInfo
 from gigadenoise._storage.store.output import plane_shape
 from gigadenoise._tiling import Box, cells_touching
 
-_TILE = 2048
+_TILE = 1024
 _SMALLEST_BLOCK = 256  # Smaller blocks would be mostly halo.
 
 
@@ -43,10 +43,10 @@ class BlockDenoiser:
             window = Window(part, around, tile, 0, self.info)
             destination[t, :, z][tile.within(core)] = self.operation.apply(window, native)
 
-        side = _TILE if self.info.size("c") <= 4 else _TILE // 4
+        side = _TILE if self.info.size("c") <= 4 else _TILE // 2
         cells = list(cells_touching(Box(0, 0, *core.shape), (side, side)))
-        tasks = itertools.product(range(source.shape[0]), range(source.shape[2]), cells)
-        for _ in mapper(fill, tasks):
+        tasks = list(itertools.product(range(source.shape[0]), range(source.shape[2]), cells))
+        for _ in (mapper if len(tasks) > 1 else map)(fill, tasks):
             pass
         return result
 

@@ -6,7 +6,7 @@ from typing import Any
 from gigadenoise._api.options import PathOrUrl, locate
 from gigadenoise._api.planning import open_input
 from gigadenoise._errors import InputError
-from gigadenoise._jobs.status import stored_report
+from gigadenoise._jobs.status import lasting_facts, stored_report
 from gigadenoise._storage.carried import to_json
 from gigadenoise._storage.readers import list_images
 
@@ -51,6 +51,6 @@ def describe(
         "icc_profile": metadata.icc_profile is not None,
         "dropped": metadata.dropped,
         "warnings": opened.notes,
-        "result": report and report.to_dict(),
+        "result": report and lasting_facts(report),
     }
     return to_json(description)

@@ -117,9 +117,8 @@ def submit(source: PathOrUrl, target: PathOrUrl, *, detach: bool = False, **opti
     """
     control = Control(options.pop("progress", None))
     request = prepare(source, target, options)
-    if detach:
-        request.detach()
-        return _DetachedJob(request)
+    if detach and (ticket := request.detach()):
+        return _DetachedJob(request, ticket)
     return _ThreadJob(background.start(lambda: request.run(control), control), control)
 
 
@@ -166,8 +165,8 @@ class _ThreadJob(Job):
 class _DetachedJob(Job):
     """Followed through its target, as the `status` and `cancel` commands do."""
 
-    def __init__(self, request: Request) -> None:
-        self._request = request
+    def __init__(self, request: Request, ticket: str) -> None:
+        self._request, self._ticket = request, ticket
         self._target = request.plans[0].target.location
 
     def _status(self) -> dict[str, Any]:
@@ -190,7 +189,8 @@ class _DetachedJob(Job):
             raise Cancelled
         if now["state"] != "finished":
             raise JobError(now["error"] or "The job was interrupted; submit it again to resume.")
-        return self._request.gather([*filter(None, [status.stored_report(self._target)])])
+        report = background.collect(self._ticket, self._request.connection)
+        return report or status.stored_report(self._target)  # type: ignore[return-value]
 
     def cancel(self) -> None:
         status.cancel(self._target)

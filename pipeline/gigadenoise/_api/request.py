@@ -74,7 +74,8 @@ class Request:
             images=tuple(reports),
         )
 
-    def detach(self) -> None:
+    def detach(self) -> str | None:
+        """Returns the job's ticket, or None if an earlier run has left nothing to do."""
         if self.save_noise is not None:
             raise InputError("A detached job cannot save its noise model here; `status` shows it.")
         if self.whole is not None:
@@ -82,13 +83,16 @@ class Request:
                 "To detach all of a source's images, use `gigadenoise batch --detach`."
             )
         self.connection.require_lasting()
-        if not self.finished[0]:
-            background.detach(functools.partial(_run_on_scheduler, self.plans[0]), self.connection)
+        if self.finished[0]:
+            return None
+        return background.detach(
+            functools.partial(_run_on_scheduler, self.plans[0]), self.connection
+        )
 
 
-def _run_on_scheduler(job: Plan, runner: Runner, control: Control) -> None:
+def _run_on_scheduler(job: Plan, runner: Runner, control: Control) -> Report:
     require_same_inputs(job, "The scheduler")
-    execute(job, runner, control)
+    return execute(job, runner, control)
 
 
 def prepare(

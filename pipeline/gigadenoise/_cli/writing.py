@@ -61,9 +61,7 @@ def _write(
 
     detach = options.pop("detach")
     request = prepare(source, target, options, operation)
-    if detach:
-        request.detach()
-    if detach and not request.finished[0]:
+    if detach and request.detach():
         print_detached(str(request.plans[0].target.location), as_json)
         return
     with shown_progress() as control:

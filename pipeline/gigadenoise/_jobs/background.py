@@ -2,6 +2,7 @@
 
 import asyncio
 import atexit
+import contextlib
 import pickle
 import threading
 from collections.abc import Callable
@@ -18,6 +19,10 @@ Result = TypeVar("Result")
 
 _POLL = 0.02
 _SECONDS_TO_STOP = 30.0
+_REMEMBERED = 100
+
+_detached: dict[str, Future[Any]] = {}
+"""In a scheduler's process, its latest jobs by ticket."""
 
 
 def start(work: Callable[[], Result], control: Control) -> Future[Result]:
@@ -50,19 +55,32 @@ def start(work: Callable[[], Result], control: Control) -> Future[Result]:
     return future
 
 
-def detach(work: Callable[[Runner, Control], object], connection: Connection) -> None:
+def detach(work: Callable[[Runner, Control], object], connection: Connection) -> str:
     """Leave `work`, which must pickle, running in a thread of the scheduler.
 
-    There it outlives any worker. Returns once `control.started` is set.
+    There it outlives any worker. Returns a ticket for `collect` once `control.started` is set.
     """
     connection.require_lasting()
+    parcel = Parcel(work)
     with connection.open() as runner:
         require_our_release(runner.client)
         with explained("hand the job to the scheduler"):
-            parcel = Parcel(work)
             refusal = runner.client.run_on_scheduler(_start_here, parcel, connection.wait)
     if refusal:
         raise refusal
+    return parcel.name
+
+
+def collect(ticket: str, connection: Connection) -> Any:
+    """What finished work returned, or None if the scheduler is gone or has forgotten it."""
+    with contextlib.suppress(Exception), connection.open() as runner:
+        return runner.client.run_on_scheduler(_result_here, ticket)
+    return None
+
+
+async def _result_here(ticket: str) -> Any:
+    future = _detached.get(ticket)
+    return future and await asyncio.wrap_future(future)
 
 
 async def _start_here(parcel: Parcel, wait: float, dask_scheduler: Any) -> Exception | None:
@@ -70,20 +88,22 @@ async def _start_here(parcel: Parcel, wait: float, dask_scheduler: Any) -> Excep
 
     from gigadenoise._jobs.dask_runner import DaskRunner
 
-    control = Control()
+    control = Control(detached=True)
 
-    def run() -> None:
+    def run() -> object:
         security = _as_client(dask_scheduler.security)
         with closing(
             Client(dask_scheduler.address, security=security, set_as_default=False)
         ) as own:
             [work] = pickle.loads(parcel.content)
-            work(DaskRunner(own, wait=wait), control)
+            return work(DaskRunner(own, wait=wait), control)
 
     try:
-        await asyncio.to_thread(start, run, control)
+        _detached[parcel.name] = await asyncio.to_thread(start, run, control)
     except Exception as error:
         return explain(error, "start the job on the scheduler")
+    for ticket in list(_detached)[:-_REMEMBERED]:
+        del _detached[ticket]
     return None
 
 

@@ -35,6 +35,8 @@ class Control:
     started: threading.Event = field(default_factory=threading.Event)
     """Set once the job has passed every check that it can make without waiting."""
     progress: Progress = field(default_factory=Progress)
+    detached: bool = False
+    """Whether the caller leaves once the job has started, and learns the rest from `status`."""
 
     def update(self, **changes: object) -> None:
         """Change some fields of `progress`."""

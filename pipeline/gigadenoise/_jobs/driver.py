@@ -48,7 +48,10 @@ def execute(plan: Plan, runner: Runner, control: Control | None = None) -> Repor
             _remove_work_area(home, plan)
     except (InputError, JobError) as error:
         if steps and steps.leaves_nothing_of_worth and _is_bad_input(error, plan):
-            _undo(home, existed)
+            with contextlib.suppress(OSError):
+                empty(home)
+                if not (control.detached and control.started.is_set()):
+                    home.remove(WORK if existed else "")
             raise InputError(str(error)) from None
         if steps is None or not steps.has_begun or isinstance(error, Cancelled):
             raise
@@ -79,9 +82,10 @@ def _reuse(plan: Plan, survey: Survey) -> Report:
 
 def _sweep(home: Folder, plan: Plan) -> None:
     """Delete the bulk while the lock is held, the ledger first, lest it vouch for lost tiles."""
-    Ledger(home).clear()
-    home.remove(STAGED)
-    if home.location != plan.target.location:
+    if home.location == plan.target.location:
+        Ledger(home).clear()
+        home.remove(STAGED)
+    else:
         empty(home)
 
 
@@ -99,9 +103,3 @@ def _is_bad_input(error: Exception, plan: Plan) -> bool:
         and (image.sequential or image.block[1] == image.info.shape[-1])
         for image in plan.inputs.values()
     )
-
-
-def _undo(home: Folder, existed: bool) -> None:
-    with contextlib.suppress(OSError):
-        empty(home)
-        home.remove(WORK if existed else "")

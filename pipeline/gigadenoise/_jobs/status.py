@@ -16,6 +16,14 @@ from gigadenoise._storage.store.output import FORMAT_VERSION, read_record
 from gigadenoise._storage.store.target import Target
 
 _POLL = HEARTBEAT / 10
+_OF_ONE_RUN = {
+    "tiles_reused",
+    "seconds",
+    "megapixels_per_second",
+    "task_seconds",
+    "warnings",
+    "images",
+}
 
 
 def status(location: Location) -> dict[str, Any]:
@@ -41,7 +49,7 @@ def _look(location: Location) -> dict[str, Any] | None:
     outcome = {"state": "running", **live} if live else home and home.read_json(OUTCOME)
     is_leftover = home is None or home.location == target.location or not (record or outcome)
     if report and not live and is_leftover:
-        return {"state": "finished", "tiles_done": report.tiles, **report.to_dict()}
+        return {"state": "finished", "tiles_done": report.tiles, **lasting_facts(report)}
     if home is None:
         return None
     outcome = outcome or {}
@@ -63,7 +71,12 @@ def _look(location: Location) -> dict[str, Any] | None:
 def stored_report(location: Location) -> Report | None:
     record = _target(location).survey().result
     usable = record and record.get("format") == FORMAT_VERSION and "job" in record
-    return report_from(record, str(location), tiles_reused=0) if record and usable else None
+    return report_from(record, str(location)) if record and usable else None
+
+
+def lasting_facts(report: Report) -> dict[str, Any]:
+    """A stored report without the fields that tell of one run, which a result does not record."""
+    return {key: value for key, value in report.to_dict().items() if key not in _OF_ONE_RUN}
 
 
 def cancel(location: Location) -> dict[str, Any]:

@@ -111,12 +111,10 @@ def read_record(folder: Folder) -> dict[str, Any] | None:
 
 def empty(home: Folder) -> None:
     """Delete all but the lock. The record goes last, so that what is left is known to be ours."""
-    names = home.names()
-    if {*names} - {WORK}:
-        Ledger(home).clear()
-        home.remove(STAGED)
-        for name in sorted({*names} - {WORK}, key=lambda name: name in ROOT_FILES):
-            home.remove(name)
+    Ledger(home).clear()
+    home.remove(STAGED)
+    for name in sorted({*home.names()} - {WORK}, key=lambda name: name in ROOT_FILES):
+        home.remove(name)
 
 
 def _write_root(folder: Folder, attributes: dict[str, Any], zarr_format: int) -> None:
