@@ -104,6 +104,30 @@ def test_a_job_waits_for_a_worker_that_comes_late(tmp_path, make_client):
     assert client.status == "running"
 
 
+def refuse_strangers(known, address):
+    if address not in known:
+        raise InputError("It sees other files.")
+
+
+def where(shared, item):
+    return get_worker().address
+
+
+def test_an_unfit_worker_that_joins_late_is_left_out_unless_it_is_the_only_one(make_client):
+    client, warnings = make_client(), []
+    control, [first] = Control(on_warning=warnings.append), client.nthreads()
+    runner = DaskRunner(client).admitting(refuse_strangers, [first], control)
+    client.cluster.scale(2)
+    client.wait_for_workers(2)
+    assert list(runner.map(where, None, range(30), control)) == [first] * 30
+    assert len(warnings) == 1
+    with pytest.raises(InputError, match="other files"):
+        DaskRunner(client).admitting(refuse_strangers, [first], control)
+    client.retire_workers([first], close_workers=True)
+    with pytest.raises(InputError, match="other files"):
+        runner.call(where, None, None, control)
+
+
 def test_waiting_has_an_end(tmp_path, make_client):
     source = save(tmp_path / "in.zarr", noisy(9, 9))
     with pytest.raises(JobError, match="no worker"):

@@ -4,21 +4,20 @@ import copy
 import functools
 import itertools
 import math
-import pickle
 import queue
-import threading
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from distributed import Client, Future, KilledWorker, get_worker
+from distributed import Client, Future, KilledWorker
 
 from gigadenoise._errors import JobError
 from gigadenoise._jobs.control import Control
+from gigadenoise._jobs.dask_task import Boxed, run_boxed
 from gigadenoise._jobs.failures import cause, explain
 from gigadenoise._jobs.preflight import require_our_release
-from gigadenoise._jobs.runner import Item, Parcel, Result, Runner, Task, outcome_of
+from gigadenoise._jobs.runner import Item, Parcel, Result, Runner, Task, UnfitWorker
 
 _POLL = 0.1
 _HEADCOUNT_INTERVAL = 2.0
@@ -26,40 +25,6 @@ _SECONDS_AHEAD = 10.0  # An adaptive cluster grows while it has over 5 s of work
 _MOST_AHEAD_PER_THREAD = 200
 _MOST_AHEAD = 10_000
 _RESUBMISSIONS = 3
-
-_one_admission_at_a_time = threading.Lock()
-
-
-class _Boxed:
-    """Keeps Dask from looking into an item for keys and tasks, and from logging it."""
-
-    def __init__(self, item: object) -> None:
-        self.item = item
-
-
-@functools.lru_cache(16)
-def _unpack(name: str, content: bytes) -> tuple[Any, Any]:
-    """Once for each process, so that a job's tasks share its open files."""
-    return pickle.loads(content)
-
-
-@functools.lru_cache(64)
-def _admit(name: str, content: bytes, address: str) -> None:
-    check, shared = pickle.loads(content)
-    check(shared, address)
-
-
-def _open_and_run(parcels: tuple[Parcel, Parcel | None], item: object) -> Any:
-    parcel, admission = parcels
-    if admission:
-        with _one_admission_at_a_time:
-            _admit(admission.name, admission.content, get_worker().address)
-    task, shared = _unpack(parcel.name, parcel.content)
-    return task(shared, item)
-
-
-def _run(parcels: tuple[Parcel, Parcel | None], box: _Boxed) -> Any:
-    return outcome_of(_open_and_run, parcels, box.item)
 
 
 def _nothing(shared: object, item: object) -> None:
@@ -82,6 +47,7 @@ class DaskRunner(Runner):
         """`memory` is given for workers that are threads of this process, and need no checks."""
         self.client, self.wait, self._local_memory = client, wait, memory
         self._admission: Parcel | None = None
+        self._unfit: set[str] = set()
 
     @property
     def is_embedded(self) -> bool:
@@ -93,7 +59,7 @@ class DaskRunner(Runner):
         control.update(phase="checking the cluster")
         require_our_release(self.client)
         runner = copy.copy(self)
-        runner._admission = Parcel(check, shared)
+        runner._admission, runner._unfit = Parcel(check, shared), set()
         addresses = list(self.threads())
         # With no worker yet, one task that waits is what makes an adaptive cluster grow.
         flight = _Flight(runner, _nothing, None, control, to_named_workers=bool(addresses))
@@ -149,12 +115,13 @@ class _Flight:
         self._client: Any = runner.client
         self._to_named_workers = to_named_workers
         parcel = Parcel(task, shared)
-        self._task = functools.partial(_run, (parcel, runner._admission))
+        self._task = functools.partial(run_boxed, (parcel, runner._admission))
         self._keys = (f"{task.__name__}-{parcel.name}-{n}" for n in itertools.count())
         self._sent: dict[Future, _Sent] = {}
         self._landed: queue.SimpleQueue[tuple[Future, Any]] = queue.SimpleQueue()
         self._recent: deque[float] = deque()
         self._threads, self._counted = 0, -math.inf
+        self._fit: list[str] = []
         self._deserted: tuple[float, str] | None = None
 
     def run(self, items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
@@ -181,14 +148,16 @@ class _Flight:
         return max(least, min(len(self._recent), _MOST_AHEAD_PER_THREAD * self._threads))
 
     def _send(self, batch: list[_Sent]) -> None:
-        for sent in batch if self._to_named_workers else []:
-            self._submit([sent], workers=[sent.item], allow_other_workers=True)
-        if batch and not self._to_named_workers:
-            self._submit(batch)
+        if self._to_named_workers:
+            for sent in batch:
+                self._submit([sent], [sent.item])
+        elif batch:
+            self._submit(batch, self._fit if self._runner._unfit else [])
 
-    def _submit(self, batch: list[_Sent], **placement: Any) -> None:
+    def _submit(self, batch: list[_Sent], preferred: list[str]) -> None:
+        placement = {"workers": preferred, "allow_other_workers": True} if preferred else {}
         keys = [next(self._keys) for _ in batch]
-        boxes = [_Boxed(sent.item) for sent in batch]
+        boxes = [Boxed(sent.item) for sent in batch]
         futures = self._runner._ask(
             lambda: self._client.map(self._task, boxes, key=keys, pure=False, **placement)
         )
@@ -214,7 +183,9 @@ class _Flight:
         for future, outcome in landed:
             sent = self._sent.pop(future)
             future.release()
-            if isinstance(outcome, list):
+            if isinstance(outcome, list) and self._can_do_without(outcome[0]):
+                self._send([sent])
+            elif isinstance(outcome, list):
                 self._recent.append(time.monotonic())
                 if len(self._recent) > _MOST_AHEAD:
                     self._recent.popleft()
@@ -224,6 +195,17 @@ class _Flight:
                 self._send([_Sent(sent.item, sent.deaths + 1)])
             else:
                 yield sent.item, self._failure(outcome)
+
+    def _can_do_without(self, outcome: object) -> bool:
+        """One bad machine that joins a job late need not end it."""
+        if not isinstance(outcome, UnfitWorker) or self._to_named_workers:
+            return False
+        is_news = outcome.address not in self._runner._unfit
+        self._runner._unfit.add(outcome.address)
+        self._fit = sorted(self._runner.threads().keys() - self._runner._unfit)
+        if is_news and self._fit:
+            self._control.warn(f"{outcome} The job goes on without {outcome.address}.")
+        return bool(self._fit)
 
     def _failure(self, error: BaseException) -> Exception:
         if isinstance(error, KilledWorker):
@@ -241,7 +223,9 @@ class _Flight:
         now = time.monotonic()
         if now - self._counted < (_HEADCOUNT_INTERVAL if self._threads else 3 * _POLL):
             return
-        self._threads, self._counted = sum(self._runner.threads().values()), now
+        threads = self._runner.threads()
+        self._threads, self._counted = sum(threads.values()), now
+        self._fit = sorted(threads.keys() - self._runner._unfit)
         if self._threads and self._deserted:
             self._control.update(phase=self._deserted[1])
             self._deserted = None

@@ -6,6 +6,7 @@ import pickle
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
+from gigadenoise._errors import InputError
 from gigadenoise._jobs.control import Control
 from gigadenoise._jobs.failures import explain
 
@@ -13,6 +14,12 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Task = Callable[[Any, Item], Result]
 """A module-level function of what all tasks share, and of one item."""
+
+
+class UnfitWorker(InputError):
+    """This worker cannot take part in the job, though others may."""
+
+    address = ""
 
 
 class Runner:

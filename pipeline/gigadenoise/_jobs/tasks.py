@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from gigadenoise._errors import JobError
 from gigadenoise._jobs.failures import explained
 from gigadenoise._jobs.numerics import numerics_of
 from gigadenoise._jobs.operations import Operation, Window
 from gigadenoise._jobs.plan import Plan
+from gigadenoise._jobs.runner import UnfitWorker
 from gigadenoise._jobs.sampling import fit_image, read_box
 from gigadenoise._jobs.tally import Tally, to_entry
 from gigadenoise._numerics.metrics import error_sums
@@ -153,7 +153,7 @@ def _read(work: Work, role: str, plane: int, box: Box) -> np.ndarray:
 
 def _require_same_numerics(work: Work) -> None:
     if work.numerics and (own := numerics_of(work.plan)) != work.numerics:
-        raise JobError(
+        raise UnfitWorker(
             f"The numerics of a worker ({', '.join(own.values())}) differ from the job's "
             f"({', '.join(work.numerics.values())}); use workers of one processor type and release."
         )
