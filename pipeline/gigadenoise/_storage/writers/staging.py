@@ -8,8 +8,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from fsspec import AbstractFileSystem
-
 from gigadenoise._storage.location import Location
 
 
@@ -51,6 +49,8 @@ def _is_same(path: Path, status: os.stat_result) -> bool:
 
 @contextlib.contextmanager
 def _then_upload(target: Location) -> Iterator[IO[bytes]]:
+    from fsspec import AbstractFileSystem
+
     fs = target.fs
     # Object stores have no renaming, and need none: an upload shows only once it is whole.
     can_rename = not fs.async_impl and type(fs).mv is not AbstractFileSystem.mv
