@@ -68,7 +68,7 @@ def survey(image: Sampled, area: Box, open_coarse: Callable[[], Image | None]) -
     )
     overview = _read_overview(image, plane, open_coarse)
     probes = list(grid)
-    if len(planes) < len(image.planes) or len(boxes) * area_of(boxes[0]) < 2 * area_of(area):
+    if len(planes) < len(image.planes) or len(boxes) * area_of(boxes[0]) < area_of(area):
         if overview:
             probes += [probe(plane, box_around(at, side, area)) for at in _features(overview)]
         _search(probes, probe, image.planes, area, side)
@@ -157,7 +157,8 @@ def _search(
     """In a mostly blank image, add probes far and wide, and then beside the best that was found."""
     found = sum(one.live > 0 for one in probes)
     deadline = time.monotonic() + _SEARCH_SECONDS
-    for number in range(_SEARCH_PROBES):
+    room = len(planes) * math.prod(math.ceil(length / side) for length in area.shape)
+    for number in range(min(_SEARCH_PROBES, 4 * room)):
         if found >= _ENOUGH or time.monotonic() > deadline:
             break
         y, x, depth = ((0.5 + number * step) % 1 for step in _STEPS)
