@@ -55,6 +55,11 @@ def test_items_are_drawn_only_as_there_is_room():
     assert next(items) <= 20 + 6
 
 
+def test_a_deep_queue_gives_every_result_once(make_client):
+    results = DaskRunner(make_client()).map(add, 1000, range(300), Control())
+    assert sorted(results) == list(range(1000, 1300))
+
+
 def test_the_embedded_cluster_listens_on_loopback_only_and_then_not_at_all():
     def listening():
         sockets = psutil.Process().net_connections()

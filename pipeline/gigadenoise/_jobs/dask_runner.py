@@ -1,5 +1,6 @@
 """Run tasks on a Dask cluster, a bounded number at a time, through the death of workers."""
 
+import asyncio
 import copy
 import functools
 import itertools
@@ -20,6 +21,7 @@ from gigadenoise._jobs.preflight import require_our_release
 from gigadenoise._jobs.runner import Item, Parcel, Result, Runner, Task, UnfitWorker
 
 _POLL = 0.1
+_SWEEP_INTERVAL = 0.2
 _HEADCOUNT_INTERVAL = 2.0
 _SECONDS_AHEAD = 10.0  # An adaptive cluster grows while it has over 5 s of work for each thread.
 _MOST_AHEAD_PER_THREAD = 200
@@ -119,6 +121,8 @@ class _Flight:
         self._keys = (f"{task.__name__}-{parcel.name}-{n}" for n in itertools.count())
         self._sent: dict[Future, _Sent] = {}
         self._landed: queue.SimpleQueue[tuple[Future, Any]] = queue.SimpleQueue()
+        self._unwatched: list[Future] = []
+        self._swept = -math.inf
         self._recent: deque[float] = deque()
         self._threads, self._counted = 0, -math.inf
         self._fit: list[str] = []
@@ -139,8 +143,13 @@ class _Flight:
             for future in self._sent:
                 future.release()
 
+    @property
+    def _enough(self) -> int:
+        """The tasks in flight that keep every thread busy."""
+        return 2 * self._threads + 2
+
     def _capacity(self) -> int:
-        least = 2 * self._threads + 2
+        least = self._enough
         if self._runner.is_embedded:
             return least
         while self._recent and self._recent[0] < time.monotonic() - _SECONDS_AHEAD:
@@ -163,7 +172,20 @@ class _Flight:
         )
         for future, sent in zip(futures, batch, strict=True):
             self._sent[future] = sent
-            self._client.loop.add_callback(self._watch, future)
+            if len(self._sent) > 2 * self._enough:
+                self._unwatched.append(future)
+            else:
+                self._client.loop.add_callback(self._watch, future)
+
+    def _sweep(self) -> None:
+        """With work queued there is no hurry, and results that come in bunches cost much less."""
+        if not self._unwatched or time.monotonic() - self._swept < _SWEEP_INTERVAL:
+            return
+        self._swept, looked_at, self._unwatched = time.monotonic(), self._unwatched, []
+        done: list[Future] = []
+        for future in looked_at:
+            (done if future.done() else self._unwatched).append(future)
+        self._client.loop.add_callback(lambda: asyncio.gather(*map(self._watch, done)))
 
     async def _watch(self, future: Future) -> None:
         """Wait on the client's own loop, where a result lost with its worker blocks nobody."""
@@ -173,6 +195,7 @@ class _Flight:
             self._landed.put((future, error))
 
     def _collect(self) -> Iterator[tuple[Any, Any]]:
+        self._sweep()
         try:
             landed = [self._landed.get(timeout=_POLL)]
         except queue.Empty:
