@@ -5,7 +5,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import dctn, idctn
 
 from gigadenoise._numerics.denoisers import scales
-from gigadenoise._numerics.denoisers.tuning import ROUNDS
 
 
 def wiener_filter(covariance, method, noise, stop, damping, most):
@@ -24,19 +23,32 @@ def wiener_filter(covariance, method, noise, stop, damping, most):
     return factor @ np.linalg.solve(factor.T @ factor + damping * np.eye(rank), factor.T), rank
 
 
-def local_pass(image, method, most):
+def is_chance(covariance, method, noise):
+    if covariance.diagonal().max() <= 1.3:
+        return True
+    if method == "pca":
+        return np.linalg.eigvalsh(covariance)[-1] < 3.2
+    signal = covariance - noise * np.eye(36)
+    return np.sum(signal[signal.diagonal().argmax()] ** 2) < 0.55
+
+
+def local_pass(image, method, most, tilted):
     """Regions every 12 pixels from the corner. The rim that no region covers comes out as 0."""
     taper = np.sin(np.pi * (np.arange(16) + 0.5) / 16) ** 0.7
     window = np.outer(taper, taper) / (36 * taper.sum() ** 2)
     sums, weights = np.zeros_like(image), np.full_like(image, 1e-30)
     noise, stop, damping, _ = scales._SHRINKAGE[method]
+    shapes = [np.ones((21, 21)), *(np.indices((21, 21)) - 10)][: 3 if tilted else 1]
+    trends = [sliding_window_view(shape, (16, 16)) for shape in shapes]
     for y in range(0, len(image) - 20, 12):
         for x in range(0, image.shape[1] - 20, 12):
             patches = sliding_window_view(image[y : y + 21, x : x + 21], (16, 16))
-            mean = np.sum(patches * window)
+            fits = (np.sum(patches * t * window) / np.sum(t * t * window) * t for t in trends)
+            mean = sum(fits).reshape(36, 256)
             matrix = patches.reshape(36, 256) - mean
-            gain, rank = wiener_filter(matrix @ matrix.T / 256, method, noise, stop, damping, 36)
-            gain = np.eye(36) if rank > most else gain
+            covariance = matrix @ matrix.T / 256
+            gain, rank = wiener_filter(covariance, method, noise, stop, damping, 36)
+            gain = np.eye(36) if rank > most else gain * (not is_chance(covariance, method, noise))
             estimates = (gain @ matrix + mean).reshape(6, 6, 16, 16)
             weight = window * 144 / (1 + gain.trace())
             for i, j in np.ndindex(6, 6):
@@ -58,7 +70,8 @@ def enlarge(image):
 
 
 def multiscale(image, method, level=0):
-    fine, confidence = local_pass(image, method, scales._MOST_COARSE_RANK if level else 36)
+    most = scales._MOST_COARSE_RANK if level else 36
+    fine, confidence = local_pass(image, method, most, tilted=level == 2)
     if level < 2:
         coarse, trust = multiscale(reduce(image), method, level + 1)
         fine += enlarge((coarse - reduce(fine)) * np.minimum(scales._TRUST * trust, 1))
@@ -85,9 +98,11 @@ def filter_group(patches, pilots, plan, method):
         noise *= (1 + size / np.sqrt(count)) ** 2
     gain, _ = wiener_filter(spread.T @ spread / count, method, noise, stop, damping, count)
     trace = gain.trace()
+    flatness = plan.flat_trace / (plan.flat_trace + trace)
+    mean_noise = (plan.mean_noise + plan.flat_noise * flatness) / count
     power = dctn(pilot_mean - pilot_mean.mean(), norm="ortho") ** 2
-    kept = dctn(mean - mean.mean(), norm="ortho") * power / (power + plan.mean_noise / count)
-    level = mean.mean() + (pilot_mean.mean() - mean.mean()) * plan.level_trust / (plan.level_trust + trace)
+    kept = dctn(mean - mean.mean(), norm="ortho") * power / (power + mean_noise)
+    level = mean.mean() + (pilot_mean.mean() - mean.mean()) * flatness
     estimates = (centred @ gain).reshape(patches.shape) + idctn(kept, norm="ortho") + level
     energies = np.sum(centred @ gain * centred, 1)
     penalties = (1 + plan.trace_penalty * trace) * (
@@ -121,10 +136,3 @@ def fast(image, method, margin=96):
     """The margin is a multiple of the coarsest grid's 48 pixels; the sides, of 4."""
     padded = np.pad(image.astype(np.float64), margin, "symmetric")
     return multiscale(padded, method)[0][margin:-margin, margin:-margin]
-
-
-def denoise(image, method, preset):
-    estimate = fast(image, method)
-    for plan in ROUNDS[preset]:
-        estimate = refine(image.astype(np.float64), estimate, plan, method)
-    return estimate

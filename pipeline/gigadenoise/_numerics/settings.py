@@ -58,7 +58,7 @@ class Settings:
     """Scales the noise level that the filter assumes. 0 leaves the image as it is."""
     seed: int = 0
     separate_channels: bool = False
-    paper: PaperGeometry = PaperGeometry()  # noqa: RUF009 - frozen, so safe to share
+    paper: PaperGeometry = PaperGeometry()
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:

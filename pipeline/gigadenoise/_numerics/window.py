@@ -23,6 +23,9 @@ from gigadenoise._numerics.settings import Settings
 BLOCK = 1024
 """A window is worked through in blocks of at most this side, so that memory stays small."""
 
+_CORRELATED_MARGIN = 1.08
+"""Real noise is never whitened exactly, and assuming too little costs far more than too much."""
+
 _BYTES_PER_BLOCK_VALUE = 80
 _BEYOND_REACH = max(filling.REACH, flats.STARVED_SIDE)
 
@@ -96,7 +99,8 @@ class _Plan:
         if settings.separate_channels or len(components) != len(noises):
             components = ()
         correlations = [each.correlation for each in components or noises.values()]
-        return cls(noises, float(settings.strength), Remover(settings, correlations, components))
+        strength = float(settings.strength) * (_CORRELATED_MARGIN if any(correlations) else 1)
+        return cls(noises, strength, Remover(settings, correlations, components))
 
     def precision(self, dtype: np.dtype) -> type[np.floating]:
         """Float32, unless the pixels or the noise's scale need more."""

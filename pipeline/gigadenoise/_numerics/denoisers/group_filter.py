@@ -45,8 +45,10 @@ class GroupFilter(NamedTuple):
     shrinkage: Shrinkage
     mean_noise: np.float32
     """The noise variance of the mean patch, times the number of members."""
-    level_trust: np.float32
-    """A flat group takes its brightness from its pilots, which saw a wider area; at this trace, half."""
+    flat_noise: np.float32
+    """What is added to that in a flat group, whose members overlap and so share their noise."""
+    flat_trace: np.float32
+    """A group with this trace counts as half flat. A flat one takes its pilots' brightness."""
 
 
 class GroupScratch(NamedTuple):
@@ -107,9 +109,10 @@ def filter_group(
     mask, area = load_wide(scratch.masks, size * CELLS, CELLS), np.float32(size * size)
     level, pilot_level = total(mean) / area, total(pilot_mean) / area
     detail, pilot_detail = mean - mask * level, pilot_mean - mask * pilot_level
-    noise = choices.mean_noise / np.float32(count)
+    flatness = choices.flat_trace / (choices.flat_trace + trace)
+    noise = (choices.mean_noise + choices.flat_noise * flatness) / np.float32(count)
     detail = shrink_mean(detail, pilot_detail, noise, size, scratch.cosines, scratch.spare)
-    level += (pilot_level - level) * choices.level_trust / (choices.level_trust + trace)
+    level += (pilot_level - level) * flatness
     _rebuild_members(patches, count, rank, fma(mask, level, detail), scratch)
     return trace
 

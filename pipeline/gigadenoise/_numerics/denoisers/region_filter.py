@@ -35,6 +35,7 @@ from gigadenoise._numerics.simd import (
     splat,
     splat_wide,
     store,
+    total,
     totals,
 )
 
@@ -55,6 +56,11 @@ _SCORES = _POSITIONS + 2 * _MARGIN
 # Accumulators of 8 and 7 vectors: enough to hide latency, and few enough to stay in registers.
 _HALF = _POSITIONS // 2
 _THIRD = _COPY // 3
+# Noise alone seldom gives a pixel more variance, a column more energy or a larger eigenvalue than
+# these. Taken for signal, such chance structure would leave a patch of stripes in a flat area.
+_CHANCE_VARIANCE = np.float32(1.3)
+_CHANCE_COLUMN = np.float32(0.55)
+_CHANCE_EIGENVALUE = np.float32(3.2)
 _NEXT = tuple(range(1, LANES + 1))
 _PREVIOUS = tuple(range(LANES - 1, 2 * LANES - 1))
 
@@ -105,17 +111,17 @@ def filter_region(
 
     Returns the filter's trace: the number of noise dimensions that it lets through.
     """
-    variances = _pixel_variances(regions, at, scratch) - shrinkage.noise
+    variances = _pixel_variances(regions, at, scratch)
     strongest = largest(variances)
     rank, trace = 0, ZERO
     if not strongest < LARGEST_VARIANCE:
         rank = ROW + 1
-    elif exact is not None:
+    elif strongest > _CHANCE_VARIANCE:
         _make_copies(regions, at, scratch)
-        rank, trace = _exact_basis(shrinkage, scratch, exact)
-    elif strongest > shrinkage.stop:
-        _make_copies(regions, at, scratch)
-        rank, trace = _nystrom_basis(variances, shrinkage, scratch)
+        if exact is not None:
+            rank, trace = _exact_basis(shrinkage, scratch, exact)
+        else:
+            rank, trace = _nystrom_basis(variances - shrinkage.noise, shrinkage, scratch)
     if rank > shrinkage.most:
         _keep(regions, at, scratch)
         return np.float32(PIXELS)
@@ -194,6 +200,8 @@ def _nystrom_basis(
         scratch.column[pivot] -= shrinkage.noise
         column = load_wide(scratch.column, 0, _PADDED)
         added = extend_factor(column, pivot, strongest, rank, scratch.factor)
+        if rank == 0 and total(products(column, column)) < _CHANCE_COLUMN:
+            break
         trace += extend_basis(added, shrinkage.damping, rank, scratch.basis)
         variances = fma(added, -added, variances)
         strongest = largest(variances)
@@ -213,6 +221,8 @@ def _exact_basis(
     rank = leading_eigenpairs(
         exact.matrix, size, floor, size, exact.values, exact.vectors, exact.work
     )
+    if rank == 0 or exact.values[0] < _CHANCE_EIGENVALUE:
+        return 0, ZERO
     trace = ZERO
     for row in range(rank):
         gain = wiener_gain(exact.values[row] - shrinkage.noise, shrinkage.damping)

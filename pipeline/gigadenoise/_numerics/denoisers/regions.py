@@ -1,5 +1,7 @@
 """The local pass: filter overlapping square regions, and blend them."""
 
+import functools
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +35,7 @@ from gigadenoise._numerics.simd import (
 
 REACH = SIDE - 1
 
+_SPACING = 12
 _RING = 32  # Lines of the running sums. A line is reused once no later region can touch it.
 _LAST_COLUMNS = tuple(range(LINE - SIDE, LINE - SIDE + LANES))
 _DETAIL_LAG = 4
@@ -41,7 +44,10 @@ _DETAIL_LAG = 4
 class _Blend(NamedTuple):
     regions: np.ndarray
     """The present region in each channel."""
-    means: np.ndarray
+    trends: np.ndarray
+    """What was taken off it: its mean, and perhaps its slopes."""
+    ramps: np.ndarray
+    """The slopes to take off, orthonormal under the cover: none, or one along each axis."""
     traces: np.ndarray
     """The trace of each component's filter."""
     sums: np.ndarray
@@ -50,22 +56,34 @@ class _Blend(NamedTuple):
 
 
 def denoise_regions(
-    noisy: Sheet, box: Box, spacing: int, shrinkage: Shrinkage, method: str, confident: bool
+    noisy: Sheet, box: Box, shrinkage: Shrinkage, method: str, *, confident: bool, tilted: bool
 ) -> tuple[Sheet, np.ndarray]:
-    """Denoise a box, given `REACH` pixels around it, with one region every `spacing` pixels.
+    """Denoise a box, given `REACH` pixels around it.
 
     If `confident`, also gives each pixel's confidence: about 1 / (1 + the filter's trace).
+    If `tilted`, a region's slopes are kept like its mean. Otherwise a ramp too gentle to show in
+    the covariance comes out as steps.
     """
     channels = len(noisy.pixels)
     result = Sheet.empty(channels, box)
     confidence = np.empty(result.pixels.shape if confident else (0, 0, 0), np.float32)
     sums, weights = aligned_zeros(2, channels, _RING, box.shape[1] + 3 * LINE)
-    means, traces = aligned_zeros(2, channels)
-    blend = _Blend(aligned_zeros(channels, AREA), means, traces, sums, weights)
-    helpers = RegionScratch.create(), Exact.for_method(method, PIXELS)
-    colour = Colour.for_channels(channels)
-    _sweep(noisy, result, confidence, spacing, shrinkage, blend, *helpers, colour)
+    regions, trends = aligned_zeros(2, channels, AREA)
+    scratch, ramps = _reusable(threading.get_ident())
+    traces = np.zeros(channels, np.float32)
+    blend = _Blend(regions, trends, ramps if tilted else ramps[:0], traces, sums, weights)
+    exact, colour = Exact.for_method(method, PIXELS), Colour.for_channels(channels)
+    _sweep(noisy, result, confidence, shrinkage, blend, scratch, exact, colour)
     return result, confidence
+
+
+@functools.lru_cache(256)
+def _reusable(thread: int) -> tuple[RegionScratch, np.ndarray]:
+    """One thread's scratch and ramps. Making them anew would be felt on small images."""
+    scratch = RegionScratch.create()
+    offsets = np.indices(scratch.cover.shape) - SIDE // 2
+    ramps = offsets / np.sqrt(np.sum(scratch.cover * offsets[0] ** 2))
+    return scratch, ramps.astype(np.float32).reshape(2, AREA)
 
 
 @kernel
@@ -73,7 +91,6 @@ def _sweep(
     noisy: Sheet,
     result: Sheet,
     confidence: np.ndarray,
-    spacing: int,
     shrinkage: Shrinkage,
     blend: _Blend,
     scratch: RegionScratch,
@@ -82,8 +99,8 @@ def _sweep(
 ) -> None:
     channels, height, width = result.pixels.shape
     # Regions lie on a grid of the image's coordinates; `top` and `left` count from the result's.
-    for top in range((REACH - result.top) % spacing - REACH, height, spacing):
-        for left in range((REACH - result.left) % spacing - REACH, width, spacing):
+    for top in range((REACH - result.top) % _SPACING - REACH, height, _SPACING):
+        for left in range((REACH - result.left) % _SPACING - REACH, width, _SPACING):
             y, x = result.top + top - noisy.top, result.left + left - noisy.left
             _gather(noisy.pixels, y, x, blend, scratch.cover)
             if colour is not None:
@@ -97,9 +114,9 @@ def _sweep(
                 rotate(blend.regions, AREA, colour, True)
             for channel in range(channels):
                 trace = _channel_trace(channel, blend.traces, colour)
-                weight = np.float32(spacing * spacing) / (ONE + trace)
+                weight = np.float32(_SPACING * _SPACING) / (ONE + trace)
                 _accumulate(channel, top, left, weight, blend, scratch.cover)
-        for line in range(top, top + spacing):
+        for line in range(top, top + _SPACING):
             _finish_line(line, blend, result.pixels, confidence)
 
 
@@ -122,7 +139,23 @@ def _gather(pixels: np.ndarray, y: int, x: int, blend: _Blend, cover: np.ndarray
         mean = total(weighted)
         for at in range(target, target + AREA, LINE):
             store(blend.regions, at, load_wide(blend.regions, at, LINE) - mean)
-        blend.means[channel] = anchor + mean
+            store(blend.trends, at, splat_wide(anchor + mean, LINE))
+        for ramp in range(len(blend.ramps)):
+            _move_slope(target, ramp * AREA, blend, cover)
+
+
+@inline
+def _move_slope(region: int, ramp: int, blend: _Blend, cover: np.ndarray) -> None:
+    """Move a region's part along a ramp into its trend."""
+    weighted = splat_wide(0, LINE)
+    for at in range(0, AREA, LINE):
+        shares = load_wide(cover, at, LINE) * load_wide(blend.ramps, ramp + at, LINE)
+        weighted = fma(load_wide(blend.regions, region + at, LINE), shares, weighted)
+    slope = total(weighted)
+    for at in range(0, AREA, LINE):
+        part = load_wide(blend.ramps, ramp + at, LINE) * slope
+        store(blend.regions, region + at, load_wide(blend.regions, region + at, LINE) - part)
+        store(blend.trends, region + at, load_wide(blend.trends, region + at, LINE) + part)
 
 
 @step
@@ -164,7 +197,7 @@ def _accumulate(
         at = (channel * _RING + (top + line) % _RING) * blend.sums.shape[2] + LINE + left
         shares = load_wide(cover, line * LINE, LINE)
         detail = load_wide(blend.regions, channel * AREA + line * LINE, LINE)
-        estimate = fma(shares, blend.means[channel], detail)
+        estimate = fma(shares, load_wide(blend.trends, channel * AREA + line * LINE, LINE), detail)
         store(blend.sums, at, fma(estimate, weight, load_wide(blend.sums, at, LINE)))
         store(blend.weights, at, fma(shares, weight, load_wide(blend.weights, at, LINE)))
 

@@ -28,7 +28,8 @@ class Round(NamedTuple):
     outlier_penalty: float
     trace_penalty: float
     mean_noise: float
-    level_trust: float
+    flat_noise: float
+    flat_trace: float
     nystrom: tuple[float, float, float]
     """The method's `Shrinkage`: noise, stop and damping."""
     pca: tuple[float, float, float]
@@ -47,7 +48,8 @@ def refine(
     penalties = map(np.float32, (plan.nearness, plan.outlier_penalty, plan.trace_penalty))
     grouping = Grouping(plan.phase, plan.sizes, plan.members, (middling, strong), *penalties)
     shrinkage = Shrinkage(*map(np.float32, getattr(plan, method)))
-    choices = GroupFilter(shrinkage, np.float32(plan.mean_noise), np.float32(plan.level_trust))
+    means = map(np.float32, (plan.mean_noise, plan.flat_noise, plan.flat_trace))
+    choices = GroupFilter(shrinkage, *means)
     result = groups.denoise_groups(noisy, pilot, guide, image_shape, grouping, choices, method)
     result += plan.carry * (earlier.view(box) - result)
     return Sheet(result, box.top, box.left)

@@ -12,7 +12,6 @@ from gigadenoise._numerics.denoisers.sheet import Box, Sheet
 from gigadenoise._numerics.denoisers.subspace import ONE, Shrinkage
 
 _SCALES = 3
-_SPACING = 12
 _SHRINKAGE = {
     "nystrom": Shrinkage(*np.float32([1.15, 0.15, 0.8])),
     "pca": Shrinkage(*np.float32([1.9, 0.05, 0.7])),
@@ -42,7 +41,7 @@ def _denoise(noisy: Sheet, box: Box, method: str, scales: int) -> tuple[Sheet, n
     if not finest:
         shrinkage = shrinkage._replace(most=_MOST_COARSE_RANK)
     fine, confidence = regions.denoise_regions(
-        noisy, fine_box, _SPACING, shrinkage, method, confident=not finest
+        noisy, fine_box, shrinkage, method, confident=not finest, tilted=scales == 1
     )
     if scales > 1:
         reduced = Sheet.empty(len(noisy.pixels), _input_box(coarse_box, scales - 1))
