@@ -1,0 +1,50 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+KERNEL = """
+from gigadenoise._numerics.compiling import kernel
+from helper import number
+
+@kernel
+def answer():
+    return number() + 1
+
+print(answer(), sum(answer.stats.cache_hits.values()))
+"""
+HELPER = """
+from gigadenoise._numerics.compiling import inline
+
+@inline
+def number():
+    return {}
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    (tmp_path / "main.py").write_text(KERNEL)
+
+    def answer_and_cache_hits(number, **environment):
+        (tmp_path / "helper.py").write_text(HELPER.format(number))
+        inherited = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+        command = [sys.executable, "-B", tmp_path / "main.py"]
+        return subprocess.check_output(command, env=inherited | environment, text=True).split()
+
+    return answer_and_cache_hits
+
+
+def test_the_cache_is_used_until_a_helper_changes_or_it_is_damaged(run, tmp_path):
+    assert [run(1), run(1), run(2)] == [["2", "0"], ["2", "1"], ["3", "0"]]
+    [index] = tmp_path.rglob("*.nbi")
+    index.write_bytes(index.read_bytes()[:40])
+    assert [run(2), run(2)] == [["3", "0"], ["3", "1"]]
+
+
+def test_kernels_run_where_no_cache_can_be_written(run, tmp_path):
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()  # A file in the way stops even root.
+    assert run(1, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == ["2", "0"]
+    assert not list(tmp_path.rglob("*.nbi"))
