@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
-from gigadenoise._numerics.casting import cast, cast_into
+from gigadenoise._numerics.casting import cast
 from gigadenoise._numerics.holes import find_holes
+from gigadenoise._numerics.noise.channel import ChannelNoise
+from gigadenoise._numerics.noise.stabilising import restore
 
 
 @pytest.mark.parametrize("source", ["f4", "f8"])
@@ -11,9 +13,9 @@ def test_floats_are_rounded_then_clipped(source, dtype):
     values, limits = np.array([-1e30, 0.4, 0.6, 2.5, 99.51, 1e30], source), np.iinfo(dtype)
     expected = [limits.min, 0, 1, 2, 100, limits.max]
     assert cast(values, dtype).tolist() == expected
-    out = np.empty(6, dtype)
-    cast_into(values, out)
-    assert out.tolist() == expected
+    out = np.empty((1, 6), dtype)
+    restore(values[None], ChannelNoise(1.0), 1, out)
+    assert out.tolist() == [expected]
 
 
 def test_integers_are_clipped_and_never_wrap():

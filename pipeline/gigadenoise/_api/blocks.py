@@ -39,7 +39,9 @@ class BlockDenoiser:
             tile = Box(*(edge + start for edge, start in zip(cell, 2 * core.origin, strict=True)))
             tile = tile.clipped(core)
             around = tile.padded(halo, plane_shape(self.info))
-            part = np.ascontiguousarray(source[t, :, z][around.within(area)], self.info.dtype)
+            part = source[t, :, z][around.within(area)]
+            if part.strides[-1] != part.itemsize or part.dtype != self.info.dtype:
+                part = np.ascontiguousarray(part, self.info.dtype)
             window = Window(part, around, tile, 0, self.info)
             destination[t, :, z][tile.within(core)] = self.operation.apply(window, native)
 

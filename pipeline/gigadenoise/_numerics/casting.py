@@ -21,18 +21,6 @@ def cast(values: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     return np.clip(values, max(old.min, new.min), min(old.max, new.max)).astype(dtype)
 
 
-def cast_into(scratch: np.ndarray, out: np.ndarray) -> None:
-    """`cast` floats that hold no NaN, using them up. It allocates nothing for the usual types."""
-    if out.dtype.kind in "iu" and out.itemsize <= 2:
-        limits = np.iinfo(out.dtype)
-        out[...] = np.rint(np.clip(scratch, limits.min, limits.max, out=scratch), out=scratch)
-    elif out.dtype.kind == "f":
-        largest = min(np.finfo(out.dtype).max, np.finfo(scratch.dtype).max)
-        np.clip(scratch, -largest, largest, out=out)
-    else:
-        out[...] = cast(scratch, out.dtype)
-
-
 def _to_float(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     with np.errstate(over="ignore", invalid="ignore"):
         result = values.astype(dtype)

@@ -61,7 +61,7 @@ def add_square(_: Any, array: Any, index: Any, stride: Any, vector: Any) -> Any:
 @intrinsic
 def transpose_square(_: Any, vector: Any) -> Any:
     def emit(builder: Any, pieces: Any) -> Any:
-        upper, lower = (pick(builder, *pieces[i : i + 2], range(2 * LANES)) for i in (0, 2))
+        upper, lower = (pick(builder, pieces[i], pieces[i + 1], range(2 * LANES)) for i in (0, 2))
         order = [lane % _SQUARE * _SQUARE + lane // _SQUARE for lane in range(_SQUARE**2)]
         runs = (order[start : start + LANES] for start in range(0, len(order), LANES))
         return pack(builder, [pick(builder, upper, lower, run) for run in runs])

@@ -1,5 +1,6 @@
 """Denoise one window of an image, whatever its type, its noise and its holes."""
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gigadenoise._numerics import filling, flats
-from gigadenoise._numerics.casting import cast, cast_into
+from gigadenoise._numerics.casting import cast
 from gigadenoise._numerics.denoisers.presets import reach
 from gigadenoise._numerics.denoisers.sheet import Box, Sheet
 from gigadenoise._numerics.holes import avoid_nodata, find_holes
@@ -141,56 +142,66 @@ def _split(start: int, stop: int) -> Iterator[tuple[int, int]]:
 
 def _denoise_block(window: _Window, block: Box, plan: _Plan, result: np.ndarray) -> None:
     source = window.around(block, 0).pixels
-    kept = {c: _kept_pixels(window, block, c, noise) for c, noise in plan.noises.items()}
-    if all(mask is not None and mask.all() for mask in kept.values()):
+    kept = {c: _constant_areas(window, block, c, noise) for c, noise in plan.noises.items()}
+    if all(_is_blank(source[channel], mask, window.nodata) for channel, mask in kept.items()):
         for channel in kept:
             result[channel] = cast(source[channel], result.dtype)
         return
-    noisy = _stabilised(window, block, plan)
-    cleaned, too_large = plan.remover.denoise(noisy, block, window.image_shape)
+    noisy, tame = _stabilised(window, block, plan)
+    cleaned, too_large = plan.remover.denoise(noisy, block, window.image_shape, tame=tame)
     for index, (channel, noise) in enumerate(plan.noises.items()):
-        restore(cleaned[index], noise, plan.strength)
-        cast_into(cleaned[index], result[channel])
+        restore(cleaned[index], noise, plan.strength, result[channel])
         avoid_nodata(result[channel], source[channel], window.nodata)
-        for mask in (kept[channel], None if too_large is None else too_large[index]):
+        holes = None if tame else find_holes(source[channel], window.nodata)
+        for mask in (kept[channel], holes, None if too_large is None else too_large[index]):
             if mask is not None:
                 np.copyto(result[channel], cast(source[channel], result.dtype), where=mask)
 
 
-def _kept_pixels(
+def _is_blank(pixels: np.ndarray, constant: np.ndarray | None, nodata: float | None) -> bool:
+    """Whether there is nothing but holes and constant areas."""
+    if constant is None and find_holes(pixels[:1, :1], nodata) is None:
+        return False
+    masks = [mask for mask in (constant, find_holes(pixels, nodata)) if mask is not None]
+    return bool(functools.reduce(np.logical_or, masks).all())
+
+
+def _constant_areas(
     window: _Window, block: Box, channel: int, noise: ChannelNoise
 ) -> np.ndarray | None:
-    """The block's holes and constant areas."""
     side = flats.STARVED_SIDE if noise.photons < 1 else flats.SIDE
-    margin = side - 1
-    near = window.around(block, margin)
+    near = window.around(block, side - 1)
     near = near._replace(pixels=near.pixels[channel : channel + 1])
-    holes = find_holes(near.view(block)[0], window.nodata)
-    if holes is not None and holes.all():
-        return holes
     if flats.is_constant(near.pixels):
         return np.ones(block.shape, bool)
-    constant = flats.find_flats(
-        near.covering(block.grown(margin), window.image_shape).pixels[0], side
+    if min(window.image_shape) < side:  # No square fits in so thin an image.
+        near = near.mirrored(block.grown(side - 1), window.image_shape)
+    constant = flats.find_flats(near.pixels, side)
+    return None if constant is None else near._replace(pixels=constant).view(block)[0]
+
+
+def _stabilised(window: _Window, block: Box, plan: _Plan) -> tuple[Sheet, bool]:
+    """The block and its margin in units of the noise, mirrored past the image, with holes filled.
+
+    Also says whether it was tame, with no hole and no huge value, so that none need be looked for.
+    """
+    box, near = block.grown(plan.remover.reach), window.around(block, plan.remover.reach)
+    wider, corner = (
+        window.around(near.box, filling.REACH),
+        (near.top - box.top, near.left - box.left),
     )
-    if constant is None:
-        return holes
-    constant = constant[margin:-margin, margin:-margin]
-    return constant if holes is None else constant | holes
-
-
-def _stabilised(window: _Window, block: Box, plan: _Plan) -> Sheet:
-    """The block and its margin in units of the noise, with any holes filled."""
-    near = window.around(block, plan.remover.reach)
-    wider = window.around(near.box, filling.REACH)
-    planes = np.empty((len(plan.noises), *near.box.shape), plan.precision(near.pixels.dtype))
+    planes = np.empty((len(plan.noises), *box.shape), plan.precision(near.pixels.dtype))
+    tame = True
     for plane, (channel, noise) in zip(planes, plan.noises.items(), strict=True):
-        holes = find_holes(wider.pixels[channel], window.nodata)
-        if holes is None:
-            stabilise(near.pixels[channel], noise, plan.strength, plane)
+        pixels = near.pixels[channel]
+        if stabilise(pixels, noise, plan.strength, plane, corner) and (
+            window.nodata is None or find_holes(pixels, window.nodata) is None
+        ):
             continue
-        filled = np.empty((1, *wider.box.shape), planes.dtype)
-        stabilise(wider.pixels[channel], noise, plan.strength, filled[0])
-        filling.fill(filled[0], holes)
-        plane[...] = wider._replace(pixels=filled).view(near.box)[0]
-    return near._replace(pixels=planes)
+        tame = False
+        if (holes := find_holes(wider.pixels[channel], window.nodata)) is not None:
+            filled = wider._replace(pixels=np.empty((1, *holes.shape), planes.dtype))
+            stabilise(wider.pixels[channel], noise, plan.strength, filled.pixels[0])
+            filling.fill(filled.pixels[0], holes)
+            plane[...] = filled.mirrored(box, window.image_shape).pixels[0]
+    return Sheet(planes, box.top, box.left), tame

@@ -26,7 +26,8 @@ def denoise_white(
     """Denoise the core, a rectangle of the image, and return it as (channels, height, width).
 
     `planes` is finite float32, starts at `origin` and holds the core and all of the image within
-    `reach` of it. The result's bits do not depend on how the image was cut into cores.
+    `reach` of it. Any part of it past the image mirrors the image. The result's bits do not depend
+    on how the image was cut into cores.
     """
     box = Box(int(core[0].start), int(core[1].start), int(core[0].stop), int(core[1].stop))
     apart = settings.separate_channels or settings.preset == "paper"
@@ -42,9 +43,8 @@ def _denoise(
     noisy: Sheet, box: Box, image_shape: tuple[int, int], settings: Settings
 ) -> np.ndarray:
     if settings.preset == "paper":
-        padded = noisy.mirrored(box.grown(reach(settings)), image_shape)
-        origin = (padded.top, padded.left)
-        plane = padded.pixels[0]
+        context = box.grown(reach(settings))
+        plane, origin = noisy.covering(context, image_shape).view(context)[0], context[:2]
         return paper.denoise(plane, origin, settings.method, settings.paper, settings.seed)[None]
     plans = ROUNDS[settings.preset]
     # Each stage works on the box and on as much around it as the later stages will look at.

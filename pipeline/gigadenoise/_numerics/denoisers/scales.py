@@ -13,8 +13,8 @@ from gigadenoise._numerics.denoisers.subspace import ONE, Shrinkage
 
 _SCALES = 3
 _SHRINKAGE = {
-    "nystrom": Shrinkage(*np.float32([1.15, 0.15, 0.8])),
-    "pca": Shrinkage(*np.float32([1.9, 0.05, 0.7])),
+    "nystrom": Shrinkage(*map(np.float32, (1.15, 0.15, 0.8))),
+    "pca": Shrinkage(*map(np.float32, (1.9, 0.05, 0.7))),
 }
 _MOST_COARSE_RANK = np.float32(13)
 """Where a coarse scale has more texture than this, it has little to add and is not worth time."""

@@ -35,7 +35,7 @@ class Box(NamedTuple):
 
 
 class Sheet(NamedTuple):
-    """C-contiguous float32 pixels (channels, height, width), and the place of the first."""
+    """Pixels (channels, height, width) and the place of the first. Kernels need C float32."""
 
     pixels: np.ndarray
     top: int
@@ -63,5 +63,8 @@ class Sheet(NamedTuple):
         return Sheet(np.pad(self.view(inside), ((0, 0), rows, columns), "symmetric"), *box[:2])
 
     def covering(self, box: Box, image_shape: tuple[int, int]) -> "Sheet":
-        """At least this box: the sheet itself, unless the box reaches past the image."""
-        return self if box == box.clipped(image_shape) else self.mirrored(box, image_shape)
+        """At least this box: the sheet itself if it holds that much."""
+        holds = min(box.top - self.top, box.left - self.left) >= 0 and (
+            self.view(box).shape[1:] == box.shape
+        )
+        return self if holds else self.mirrored(box, image_shape)

@@ -32,9 +32,10 @@ def with_measured_bias(noise: ChannelNoise, blocks: Blocks) -> ChannelNoise:
     counting = replace(counting, level=counting.sigma**2)
     roots = np.empty((len(flat), SIDE**2), np.float32)
     stabilise((blocks.pixels[flat] - np.float64(noise.dark_level)) / noise.gain, counting, 1, roots)
-    plain, corrected = roots.mean(axis=1), roots.mean(axis=1)
-    restore(plain, replace(counting, bias=0.0), 1)
-    restore(corrected, counting, 1)
+    means = roots.mean(axis=1)[None]
+    plain, corrected = np.empty_like(means), np.empty_like(means)
+    restore(means, replace(counting, bias=0.0), 1, plain)
+    restore(means, counting, 1, corrected)
 
     weights = 1 / (photons[flat] + 1) ** 2
     lost = (weights * (photons[flat] - plain)).sum()

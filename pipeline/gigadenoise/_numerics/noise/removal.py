@@ -9,9 +9,10 @@ from gigadenoise._numerics.denoisers.presets import denoise_white, reach
 from gigadenoise._numerics.denoisers.sheet import Box, Sheet
 from gigadenoise._numerics.noise import whitening
 from gigadenoise._numerics.noise.channel import Component, Table
+from gigadenoise._numerics.noise.stabilising import TAME
 from gigadenoise._numerics.settings import Settings
 
-_PERIOD = 2.0**17
+_PERIOD = 4 * TAME
 """Up to half of this many sigmas, float32 resolves a hundredth of the noise."""
 
 _LARGEST = 2.0**50
@@ -37,20 +38,21 @@ class Remover:
         return whitening.RADIUS * any(self.correlations)
 
     def denoise(
-        self, noisy: Sheet, box: Box, image_shape: tuple[int, int]
+        self, noisy: Sheet, box: Box, image_shape: tuple[int, int], *, tame: bool
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Denoise a box, from a sheet with the image within `reach` of it.
+        """Denoise a box, from a sheet with the mirrored image within `reach` of it.
 
         Returns its pixels in the sheet's type, and a mask of any that are too large to denoise.
+        A `tame` sheet is known to have none.
         """
         planes, denoise, too_large = noisy.pixels, self._denoise, None
-        if max(-planes.min(), planes.max()) >= _PERIOD / 4:
+        if not tame and max(-planes.min(), planes.max()) >= TAME:
             paper = self.settings.preset == "paper"
             limit = _LARGEST_UNCENTRED if paper else _LARGEST
             too_large = np.abs(noisy.view(box)) > limit
             noisy = noisy._replace(pixels=np.clip(planes, -limit, limit))
             denoise = self._denoise if paper else self._denoise_wrapped
-        return np.ascontiguousarray(denoise(noisy, box, image_shape), planes.dtype), too_large
+        return denoise(noisy, box, image_shape).astype(planes.dtype, copy=False), too_large
 
     def _denoise_wrapped(self, noisy: Sheet, box: Box, image_shape: tuple[int, int]) -> np.ndarray:
         """Take whole periods off large values, which keeps their noise within float32's digits.

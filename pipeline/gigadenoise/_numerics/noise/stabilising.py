@@ -2,11 +2,17 @@
 
 import functools
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gigadenoise._numerics.compiling import kernel
+from gigadenoise._numerics.casting import cast, computable
+from gigadenoise._numerics.compiling import inline, kernel, step
+from gigadenoise._numerics.noise.lines import Lines, reflected, span
 from gigadenoise._numerics.noise.channel import ChannelNoise
+
+TAME = 2.0**15
+"""Sigmas up to which float32 resolves the noise with room to spare."""
 
 _BIAS_STEPS = 16
 _BIAS_SPAN = 16
@@ -15,35 +21,86 @@ _CLIPPED_MEAN = 1 / math.sqrt(2 * math.pi)
 """The mean of unit noise that is centred on the limit at which it is clipped."""
 
 
-def stabilise(pixels: np.ndarray, noise: ChannelNoise, strength: float, out: np.ndarray) -> None:
-    """Scale white noise. Put Poisson-Gaussian noise through the generalised Anscombe transform."""
-    number = out.dtype.type
-    with np.errstate(over="ignore", invalid="ignore"):
-        if noise.gain:
-            np.subtract(pixels, number(noise.dark_level), out=out, dtype=number)
-            _take_roots(out.reshape(-1), *map(number, (1 / noise.gain, _knee(noise), 1 / strength)))
-        else:
-            np.multiply(pixels, number(1 / (noise.sigma * strength)), out=out, dtype=number)
+class _Forward(NamedTuple):
+    """All in the type that the planes are computed in."""
+
+    dark_level: Any
+    photons_per_unit: Any
+    """0 for noise that does not follow the intensity."""
+    knee: Any
+    scale: Any
 
 
-def restore(clean: np.ndarray, noise: ChannelNoise, strength: float) -> None:
-    """Turn a denoised, C-contiguous plane back into intensities, in place."""
-    number, values = clean.dtype.type, clean.reshape(-1)
+class _Inverse(NamedTuple):
+    black: Any
+    """In stabilised units, or NaN."""
+    white: Any
+    strength: Any
+    unclipping: Any
+    bias: np.ndarray
+    knee: Any
+    gain: Any
+    dark_level: Any
+    scale: Any
+
+
+def stabilise(
+    pixels: np.ndarray,
+    noise: ChannelNoise,
+    strength: float,
+    out: np.ndarray,
+    corner: tuple[int, int] = (0, 0),
+) -> bool:
+    """Scale white noise. Put Poisson-Gaussian noise through the generalised Anscombe transform.
+
+    The 2-D pixels go to `corner` of `out`, and are mirrored into the rest of it. Returns whether
+    all results are tame: finite, and small enough for float32 to resolve the noise.
+    """
+    if noise.gain:
+        numbers = noise.dark_level, 1 / noise.gain, _knee(noise), 1 / strength
+    else:
+        numbers = 0, 0, 0, 1 / (noise.sigma * strength)
+    forward = _Forward(*map(out.dtype.type, numbers))
+    return _stabilise(Lines.of(computable(pixels)), forward, out, *corner)
+
+
+def restore(clean: np.ndarray, noise: ChannelNoise, strength: float, out: np.ndarray) -> None:
+    """Turn a denoised plane back into intensities, rounded and clipped to the type of `out`."""
+    number = clean.dtype.type
+    if not _is_written_directly(out.dtype):
+        exact = np.empty(clean.shape, number)
+        restore(clean, noise, strength, exact)
+        out[...] = cast(exact, out.dtype)
+        return
+    if out.dtype.kind == "f":
+        high = number(min(np.finfo(out.dtype).max, np.finfo(number).max))
+        low = -high
+    else:
+        low, high = number(np.iinfo(out.dtype).min), number(np.iinfo(out.dtype).max)
+    inverse, line = _inverse(noise, strength, number), np.empty(clean.shape[1], number)
+    target = Lines.of(out, writeable=True)
+    _restore(Lines.of(clean), inverse, low, high, out.dtype.kind != "f", line, target)
+
+
+def _is_written_directly(dtype: np.dtype) -> bool:
+    return dtype.isnative and dtype.char in "bBhHfd"
+
+
+def _inverse(noise: ChannelNoise, strength: float, number: type[np.floating]) -> _Inverse:
     # The bias comes from averaging noise, so a weak filter, which leaves most of it, has less.
     share = min(strength, 1) ** 2
+    limits = np.array([[np.nan if x is None else x for x in (noise.black, noise.white)]], number)
     if noise.black is not None or noise.white is not None:
-        given = [np.nan if limit is None else limit for limit in (noise.black, noise.white)]
-        limits = np.empty(2, number)
-        stabilise(np.array(given), noise, strength, limits)
-        _unclip(values, limits[0], limits[1], number(strength), number(share / strength))
+        stabilise(limits.copy(), noise, strength, limits)
     if noise.gain:
         bias = (_root_bias(_knee(noise)) * (share * noise.bias)).astype(number)
-        _undo_roots(
-            values, bias, *map(number, (strength, _knee(noise), noise.gain, noise.dark_level))
-        )
+        rest = _knee(noise), noise.gain, noise.dark_level, 1.0
     else:
-        with np.errstate(over="ignore"):
-            values *= number(noise.sigma * strength)
+        bias, rest = np.empty(0, number), (0, 0, 0, noise.sigma * strength)
+    black, white = limits[0]
+    return _Inverse(
+        black, white, number(strength), number(share / strength), bias, *map(number, rest)
+    )
 
 
 def _knee(noise: ChannelNoise) -> float:
@@ -68,16 +125,58 @@ def _root_bias(knee: float) -> np.ndarray:
 
 
 @kernel
-def _take_roots(values: np.ndarray, photons_per_unit: float, knee: float, scale: float) -> None:
-    number = values.dtype.type
+def _stabilise(pixels: Lines, forward: _Forward, out: np.ndarray, top: int, left: int) -> bool:
+    number, right, wild = out.dtype.type, left + pixels.width, 0
+    for y in range(len(out)):
+        source, line = (
+            pixels.values[span(pixels, reflected(y - top, pixels.height))],
+            out[y, left:right],
+        )
+        if forward.photons_per_unit:
+            _take_roots(source, forward, line)
+        else:
+            for x in range(len(line)):
+                line[x] = number(source[x]) * forward.scale
+        for x in range(len(line)):
+            wild += not abs(line[x]) < number(TAME)
+        for x in range(left):
+            out[y, x] = line[reflected(x - left, len(line))]
+        for x in range(right, out.shape[1]):
+            out[y, x] = line[reflected(x - left, len(line))]
+    return wild == 0
+
+
+@inline
+def _take_roots(source: np.ndarray, forward: _Forward, line: np.ndarray) -> None:
+    number, knee = line.dtype.type, forward.knee
     slope = number(2) / knee
-    for index in range(len(values)):
-        photons = values[index] * photons_per_unit
+    for x in range(len(line)):
+        photons = (number(source[x]) - forward.dark_level) * forward.photons_per_unit
         root = np.sqrt(number(4) * max(photons, number(0)) + knee * knee)
-        values[index] = (root + min(photons, number(0)) * slope) * scale
+        line[x] = (root + min(photons, number(0)) * slope) * forward.scale
 
 
 @kernel
+def _restore(
+    clean: Lines, inverse: _Inverse, low: Any, high: Any, whole: bool, line: np.ndarray, out: Lines
+) -> None:
+    """A line at a time, which stays in the cache through all the steps."""
+    for y in range(clean.height):
+        source, target = clean.values[span(clean, y)], out.values[span(out, y)]
+        for x in range(len(line)):
+            line[x] = source[x]
+        if not (np.isnan(inverse.black) and np.isnan(inverse.white)):
+            _unclip(line, inverse.black, inverse.white, inverse.strength, inverse.unclipping)
+        if inverse.gain:
+            _undo_roots(
+                line, inverse.bias, inverse.strength, inverse.knee, inverse.gain, inverse.dark_level
+            )
+        for x in range(len(line)):
+            value = min(max(line[x] * inverse.scale, low), high)
+            target[x] = np.rint(value) if whole else value
+
+
+@step
 def _undo_roots(
     values: np.ndarray, bias: np.ndarray, scale: float, knee: float, gain: float, dark_level: float
 ) -> None:
@@ -86,13 +185,13 @@ def _undo_roots(
         excess = values[index] * scale - knee
         above = excess if excess > 0 else number(0)
         place = min(above, number(_BIAS_SPAN)) * number(_BIAS_STEPS)
-        step = np.uint32(place)
-        lost = bias[step] + (place - number(step)) * (bias[step + np.uint32(1)] - bias[step])
+        entry = np.uint32(place)
+        lost = bias[entry] + (place - number(entry)) * (bias[entry + np.uint32(1)] - bias[entry])
         photons = (above * above + number(2) * excess * knee) * number(0.25) + lost
         values[index] = photons * gain + dark_level
 
 
-@kernel
+@step
 def _unclip(values: np.ndarray, black: float, white: float, scale: float, weight: float) -> None:
     """Move means of clipped noise back toward the nearer limit. A limit of NaN is none."""
     number = values.dtype.type
