@@ -46,9 +46,8 @@ class _FolderCache(FunctionCache):
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached where possible."""
     compiled = numba.njit(**_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:
-        with contextlib.suppress(RuntimeError, OSError):  # No cache folder can be written.
-            compiled._cache = _FolderCache(function)
+    with contextlib.suppress(RuntimeError, OSError):  # No cache folder can be written.
+        compiled._cache = _FolderCache(function)
     return cast(Function, compiled)
 
 
