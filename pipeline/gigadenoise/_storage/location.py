@@ -148,8 +148,11 @@ class Location:
 
     def _options(self) -> dict[str, Any]:
         # Other machines write here too, so a remembered listing would go stale.
-        fresh = {"use_listings_cache": False} if self.url.partition(":")[0] in _EXTRAS else {}
-        return {**fresh, **self.storage_options}
+        extra = _EXTRAS.get(self.url.partition(":")[0])
+        defaults: dict[str, Any] = {"use_listings_cache": False} if extra else {}
+        if extra == "s3":  # Otherwise s3fs asks for the size of every object before it reads it.
+            defaults["max_concurrency"] = 1
+        return {**defaults, **self.storage_options}
 
     def _resolve(self) -> tuple[Any, str]:
         import fsspec
