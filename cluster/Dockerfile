@@ -18,6 +18,9 @@ RUN for role in scheduler worker; do \
 
 # Kernels are compiled on first use, for the processor that the container finds itself on.
 ENV NUMBA_CACHE_DIR=/tmp/numba
+# Keep a tile's memory for the next tile.
+ENV MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_TOP_PAD_=67108864
+
 RUN useradd --create-home --uid 1000 gigadenoise
 USER 1000
 WORKDIR /home/gigadenoise

@@ -19,6 +19,8 @@ options:
   job_script_prologue:
     # Nodes must not fill one cache of compiled kernels at the same time.
     - export NUMBA_CACHE_DIR="$HOME/.cache/gigadenoise/$(hostname)"
+    # Keep a tile's memory for the next tile.
+    - export MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_TOP_PAD_=67108864
   log_directory: slurm-logs
   # shared_temp_directory: /scratch/me  # For the workers' key, if they do not see your home.
   scheduler_options:

@@ -12,6 +12,8 @@ shift 2
 
 # Hosts that share a home folder must not fill one cache of compiled kernels at the same time.
 export NUMBA_CACHE_DIR="${NUMBA_CACHE_DIR-$HOME/.cache/gigadenoise/$(hostname)}"
+# Keep a tile's memory for the next tile.
+export MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_TOP_PAD_=67108864
 
 exec dask worker "$scheduler" --no-dashboard --dashboard-address 127.0.0.1:0 \
     --tls-ca-file "$certificates/ca.pem" \

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
-from gigadenoise._jobs.connection import Connection, closing
+from gigadenoise._jobs.connection import Connection, closing, new_client
 from gigadenoise._jobs.control import Control
 from gigadenoise._jobs.failures import explain, explained
 from gigadenoise._jobs.preflight import require_our_release
@@ -84,7 +84,6 @@ async def _result_here(ticket: str) -> Any:
 
 
 async def _start_here(parcel: Parcel, wait: float, dask_scheduler: Any) -> Exception | None:
-    from distributed import Client
 
     from gigadenoise._jobs.dask_runner import DaskRunner
 
@@ -92,9 +91,7 @@ async def _start_here(parcel: Parcel, wait: float, dask_scheduler: Any) -> Excep
 
     def run() -> object:
         security = _as_client(dask_scheduler.security)
-        with closing(
-            Client(dask_scheduler.address, security=security, set_as_default=False)
-        ) as own:
+        with closing(new_client(dask_scheduler.address, security=security)) as own:
             [work] = pickle.loads(parcel.content)
             return work(DaskRunner(own, wait=wait), control)
 

@@ -8,17 +8,24 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import dask
 from dask.system import CPU_COUNT
 from distributed import LocalCluster, Security
 
 from gigadenoise._jobs.cluster_spec import TEMPORARY, Certificates, ClusterSpec, Size
 
 _SHARED_FOLDER = "shared_temp_directory"
+# Under Dask's own setting, glibc gives each tile's arrays back, and the next tile faults them in.
+_REUSE_MEMORY = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 256 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TOP_PAD_": 64 << 20,
+}
 
 
 @contextlib.contextmanager
 def manager_arguments(manager: Any, spec: ClusterSpec) -> Iterator[dict[str, Any]]:
-    """They may name files that exist only within the block."""
+    """They rely on files and settings that last only as long as the block."""
     arguments = dict(spec.options)
     with contextlib.ExitStack() as stack:
         if isinstance(spec.tls, Certificates):
@@ -31,6 +38,7 @@ def manager_arguments(manager: Any, spec: ClusterSpec) -> Iterator[dict[str, Any
             arguments["security"] = Security.temporary()
         if isinstance(manager, type) and issubclass(manager, LocalCluster):
             arguments = _local_defaults(arguments, spec.size) | arguments
+            stack.enter_context(dask.config.set(_REUSE_MEMORY))
         yield arguments
 
 

@@ -18,7 +18,7 @@ from distributed.core import Status
 from gigadenoise._errors import InputError
 from gigadenoise._jobs.cluster_arguments import manager_arguments
 from gigadenoise._jobs.cluster_spec import ClusterSpec, Size, read_spec
-from gigadenoise._jobs.connection import closing
+from gigadenoise._jobs.connection import closing, new_client
 from gigadenoise._jobs.failures import cause
 from gigadenoise._jobs.signals import uninterrupted, unwinding_before_death
 
@@ -41,7 +41,7 @@ def managed_cluster(path: str | os.PathLike[str]) -> Iterator[Client]:
             # A manager that is interrupted halfway cannot be closed, yet has started machines.
             with uninterrupted(_PLEASE_WAIT), _printing_to_stderr():
                 cluster = _start(spec, shutdown)
-            client = Client(cluster, set_as_default=False)
+            client = new_client(cluster)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except Exception as error:

@@ -114,7 +114,7 @@ def _spec_from(content: Any, folder: Path) -> ClusterSpec:
     if not isinstance(manager, str) or not _DOTTED_NAME.fullmatch(manager.strip()):
         raise InputError(f"class must name a cluster manager with its module, {_EXAMPLE}.")
     options = _options(given.get("options"))
-    size, tls = _size(given.get("workers")), _tls(given.get("tls"), folder)
+    size, tls = _size(given.get("workers")), _tls(given.get("tls", False), folder)
     if size and options.get("n_workers") is not None:
         raise InputError("both workers and options.n_workers give a size; keep workers.")
     if tls and "security" in options:
@@ -174,7 +174,7 @@ def _count(value: Any, name: str, least: int, otherwise: str = "") -> int:
 
 
 def _tls(tls: Any, folder: Path) -> Certificates | str | None:
-    if tls is None or tls is False:
+    if tls is False:  # An empty value is more likely a slip than a wish for no TLS.
         return None
     if tls is True or str(tls).strip().lower() == TEMPORARY:
         return TEMPORARY

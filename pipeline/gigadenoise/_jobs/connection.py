@@ -101,9 +101,9 @@ class Connection:
         return closing(self._connect(os.fspath(self.scheduler or "")))
 
     def _connect(self, scheduler: str) -> Any:
-        from distributed import Client, Security
+        from distributed import Security
 
-        options: dict[str, Any] = {"timeout": _CONNECT_SECONDS, "set_as_default": False}
+        options: dict[str, Any] = {"timeout": _CONNECT_SECONDS}
         if scheduler.endswith(".json"):
             if not Path(scheduler).is_file():
                 raise InputError(f"The scheduler file {scheduler} does not exist.")
@@ -120,7 +120,7 @@ class Connection:
                     tls_client_key=self.tls_key and os.fspath(self.tls_key),
                     require_encryption=True,
                 )
-            return Client(**options)
+            return new_client(**options)
         except Exception as error:
             raise InputError(
                 redact(
@@ -128,6 +128,15 @@ class Connection:
                     f"address and, for tls://, --tls-ca-file, --tls-cert and --tls-key."
                 )
             ) from None
+
+
+def new_client(address: Any = None, **options: Any) -> Any:
+    import dask
+    from distributed import Client
+
+    # Dask would keep the last thousand batches of messages, with the tasks in them.
+    with dask.config.set({"distributed.admin.low-level-log-length": 0}):
+        return Client(address, set_as_default=False, **options)
 
 
 @contextlib.contextmanager
@@ -144,7 +153,7 @@ def _embedded(threads: int | None) -> Iterator[Any]:
     """A scheduler and one worker inside this process. They talk through memory, not sockets."""
     import dask
     from dask.system import CPU_COUNT
-    from distributed import Client, Scheduler, SpecCluster, Worker
+    from distributed import Scheduler, SpecCluster, Worker
     from distributed.comm.inproc import global_manager
 
     # Dask would name this process by asking the network which interface leads outside.
@@ -159,7 +168,7 @@ def _embedded(threads: int | None) -> Iterator[Any]:
             silence_logs=logging.CRITICAL,
         )
     try:
-        with closing(Client(cluster, set_as_default=False)) as client:
+        with closing(new_client(cluster)) as client:
             yield client
     finally:
         for running in cluster.workers.values():  # Do not wait for the tiles of a stopped job.
