@@ -27,6 +27,12 @@ _SLOW_IMPORTS = [
     "gigadenoise._jobs.dask_runner",
     "gigadenoise._numerics.denoisers.presets",
     "gigadenoise._numerics.window",
+    "gigadenoise._numerics.denoisers.paper",
+    "gigadenoise._storage.readers.zarr_array",
+    "numba.cpython.unicode",
+    "numba.np.arraymath",
+    "numba.np.linalg",
+    "numba.typed",
     "s3fs",
     "zarr",
 ]

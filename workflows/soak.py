@@ -132,7 +132,7 @@ def _differences(*stores: Path) -> list[str]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=50, help="how many must hit a running job")
-    parser.add_argument("--side", type=int, default=1536, help="of the image; at least 1024")
+    parser.add_argument("--side", type=int, default=1280, help="of the image; at least 1024")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     rounds: list[Round] = []
@@ -144,7 +144,8 @@ def main() -> int:
         for stage, victim in itertools.islice(moments, 2 * arguments.kills):
             rounds.append(soak.round(victim, stage))
             *facts, faults = rounds[-1]
-            print("", *facts, f"{'; '.join(faults) or 'identical'} |", sep=" | ", flush=True)
+            print("|", " | ".join([*map(str, facts), "; ".join(faults) or "identical"]), "|")
+            sys.stdout.flush()
             if sum(one.was_running for one in rounds) == arguments.kills:
                 break
     hits, failed = sum(one.was_running for one in rounds), sum(bool(one.faults) for one in rounds)

@@ -30,7 +30,7 @@ def receipt(tmp_path):
 
 @pytest.fixture
 def describe(tmp_path, receipt):
-    def describe(manager=WATCHED, workers=1, tls=None, **options):
+    def describe(manager=WATCHED, workers=1, tls=False, **options):
         options |= {"receipt": str(receipt)} if manager == WATCHED else {}
         content = {"class": manager, "options": options, "workers": workers, "tls": tls}
         (tmp_path / "cluster.yaml").write_text(yaml.safe_dump(content))
@@ -51,20 +51,16 @@ def test_a_job_gives_the_usual_files_and_only_json(
 def test_the_local_recipe_stays_on_loopback_and_ends_with_its_command(cluster, endless, target):
     job = cluster.gigadenoise("denoise", endless, target, *JOB, "--cluster", RECIPES / "local.yaml")
     wait_for_first_tile(job, target)
-    workers = job.system.children(recursive=True)
-    assert len(workers) >= 2
+    workers = [one for one in job.system.children() if "spawn_main" in str(one.cmdline())]
+    assert [worker.environ()["MALLOC_TOP_PAD_"] for worker in workers] == [str(64 << 20)] * 2
     assert {address.ip for address in listening(job.system)} == {"127.0.0.1"}
     job.system.terminate()
     assert "Interrupted" in job.result(1)["error"]
-    assert not [worker for worker in workers if _is_alive(worker) and "spawn" in _line(worker)]
+    assert not any(map(_is_alive, workers))
 
 
 def _is_alive(process):
     return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-
-
-def _line(process):
-    return " ".join(process.cmdline())
 
 
 def test_a_local_cluster_listens_where_it_is_told(describe):

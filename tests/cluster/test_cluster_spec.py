@@ -94,6 +94,7 @@ def test_certificates_are_found_beside_the_file(read, tmp_path):
         (LOCAL + "options:\n  key: !env NO_SUCH_VARIABLE", "line 3: the environment variable"),
         (LOCAL + "options: {asynchronous: true}", "asynchronous"),
         (LOCAL + "tls: {ca_file: gone.pem, cert: gone.pem}", "tls.ca_file is not a file"),
+        (LOCAL + "tls:", "unless it is `temporary`"),
         (LOCAL + "tls: please", "unless it is `temporary`"),
         (LOCAL + "---\n" + LOCAL, "2 YAML documents"),
         (LOCAL + "options: !!python/object/apply:os.getcwd []", "line 2"),

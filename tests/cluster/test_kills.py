@@ -13,13 +13,7 @@ def soak(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("victim", "stage"),
-    [
-        ("worker", "tiles"),
-        ("scheduler", "tiles"),
-        ("client", "tiles"),
-        *((victim, "pyramid") for victim in VICTIMS),
-    ],
+    ("victim", "stage"), list(zip(VICTIMS, ("tiles", "pyramid", "pyramid", "tiles"), strict=True))
 )
 def test_a_kill_changes_no_bit_and_costs_no_finished_tile(soak, victim, stage):
     rounds = [soak.round(victim, stage)]

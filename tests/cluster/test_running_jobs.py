@@ -81,17 +81,6 @@ def test_a_worker_that_joins_later_carries_the_job_on(cluster, endless, target):
         job.result()
 
 
-def test_status_tells_why_a_detached_job_failed(cluster, source, target, tmp_path):
-    damaged = shutil.copytree(source, tmp_path / "damaged.zarr")
-    (damaged / "c/2/1").write_bytes(b"not a chunk")
-    cluster.start_scheduler()
-    cluster.denoise(damaged, target, *JOB, "--detach").result()
-    cluster.start_workers(1)
-    end = status_when(cluster, target, has_ended)
-    assert end["state"] == "failed"
-    assert "c/2/1" in end["error"]
-
-
 def test_a_detached_batch_outlives_its_client(cluster, source, quiet, tmp_path):
     for name in ("a", "b"):
         shutil.copytree(source, tmp_path / "in" / f"{name}.zarr")

@@ -1,0 +1,189 @@
+"""How a job scales: with workers, to a terapixel, and in storage requests. Prints Markdown.
+
+Scheduler, workers and client are separate processes on loopback. Run it on two idle cores or more.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import zarr
+from protocol import print_table, verdict
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
+
+from workflows.loopback import Loopback, Process, scene
+
+TERA_SIDE = 1_000_000
+SIGMA = 20
+MIB = 2**20
+AS_IN_THE_RECIPES = {
+    "MALLOC_MMAP_THRESHOLD_": str(32 * MIB),
+    "MALLOC_TRIM_THRESHOLD_": str(256 * MIB),
+    "MALLOC_TOP_PAD_": str(64 * MIB),
+}
+
+
+class Sizes(NamedTuple):
+    tile: int
+    tiles_across: int
+    samples: int
+    sample_seconds: float
+    tiles_across_in_s3: int
+
+
+FULL = Sizes(2048, tiles_across=12, samples=6, sample_seconds=8, tiles_across_in_s3=5)
+QUICK = Sizes(256, tiles_across=2, samples=2, sample_seconds=0.5, tiles_across_in_s3=1)
+
+
+class Sample(NamedTuple):
+    seconds: float
+    tiles: int
+    memory: list[float]
+    """MiB, of the client and of the scheduler."""
+    cpu: list[float]
+    """Seconds, likewise."""
+
+
+def make_source(path: Path, side: int, block: int, blocks_across: int, chunk: int = 512) -> Path:
+    """A square of noisy blocks at the top left. The rest is never written."""
+    array = zarr.create_array(path, shape=(side, side), chunks=(chunk, chunk), dtype="uint8")
+    pixels = scene(block, SIGMA)
+    for top in range(0, block * blocks_across, block):
+        for left in range(0, block * blocks_across, block):
+            array[top : top + block, left : left + block] = pixels
+    return path
+
+
+def cpu_seconds(process: Process) -> float:
+    return sum(process.system.cpu_times()[:2])
+
+
+def peak_memory(process: Process) -> float:
+    lines = Path(f"/proc/{process.system.pid}/status").read_text().splitlines()
+    peak = next((line.split()[1] for line in lines if line.startswith("VmHWM")), None)
+    return int(peak) / 1024 if peak else process.system.memory_info().rss / MIB
+
+
+def two_workers_against_one(cluster: Loopback, sizes: Sizes) -> None:
+    folder, side = cluster.folder, sizes.tile * sizes.tiles_across
+    source = make_source(folder / "large.zarr", side, sizes.tile, sizes.tiles_across)
+    small = make_source(folder / "small.zarr", 1024, 1024, 1)
+
+    def run(source: Path, tile: int) -> dict:
+        shutil.rmtree(folder / "out.zarr", ignore_errors=True)
+        words = (source, folder / "out.zarr", f"--sigma={SIGMA}", f"--tile={tile}")
+        return cluster.denoise(*words).result()
+
+    rows, speeds = [], []
+    for count in (1, 2):
+        cluster.start_workers(1)
+        run(small, 256)  # So that every worker has loaded its kernels.
+        start = sum(map(cpu_seconds, cluster.workers))
+        report = run(source, sizes.tile)
+        busy = (sum(map(cpu_seconds, cluster.workers)) - start) / report["tiles"]
+        speeds.append(report["megapixels_per_second"])
+        memory = max(map(peak_memory, cluster.workers))
+        rows.append((count, f"{speeds[-1]:.1f}", f"{1000 * busy:.0f}", f"{memory:.0f}"))
+    header = ("Workers of one thread", "MP/s", "Worker CPU ms a tile", "Peak MiB of a worker")
+    print_table(f"{side}², fast preset, tiles of {sizes.tile}²", header, rows)
+    ratio = speeds[1] / speeds[0]
+    print(f"Two workers give {ratio:.2f} times one; target 1.8: {verdict(ratio >= 1.8)}.\n")
+
+
+def terapixel_job(cluster: Loopback, sizes: Sizes) -> None:
+    """Blank tiles cost workers little, so the client and scheduler do all the work they can."""
+    source = make_source(cluster.folder / "sparse.zarr", TERA_SIDE, 2048, 1, chunk=2048)
+    target, start = cluster.folder / "sparse-out.zarr", time.perf_counter()
+    client = cluster.denoise(source, target)
+    client.wait_for((target / "scale0/image/c/0/0").exists, "the first tile was written")
+    first = time.perf_counter() - start
+    steering, samples = (client, cluster.scheduler), []
+    for _ in range(sizes.samples):
+        time.sleep(sizes.sample_seconds)
+        memory = [process.system.memory_info().rss / MIB for process in steering]
+        cpu = [*map(cpu_seconds, steering)]
+        samples.append(Sample(time.perf_counter() - start, finished_tiles(target), memory, cpu))
+    client.kill()
+
+    rows = [(f"{s.seconds:.0f}", s.tiles, *(f"{one:.1f}" for one in s.memory)) for s in samples]
+    header = ("Seconds", "Tiles done", "Client MiB", "Scheduler MiB")
+    print_table("A sparse 1,000,000 x 1,000,000 job, with its noise estimated", header, rows)
+    print(f"The first tile was stored {first:.1f} s after the command began; ", end="")
+    print(f"target 10 s: {verdict(first <= 10)}.\n")
+    print_steering_cost(samples[len(samples) // 2 - 1], samples[-1])  # Queues have filled by then.
+
+
+def finished_tiles(target: Path) -> int:
+    """Straight from the ledger: `status` would start a process, and lag by a heartbeat."""
+    return sum(len(os.listdir(page)) for page in target.glob(".gigadenoise/done/0.*"))  # noqa: PTH208
+
+
+def print_steering_cost(first: Sample, last: Sample) -> None:
+    tiles, rows = max(1, last.tiles - first.tiles), []
+    for index, name in enumerate(("client", "scheduler")):
+        cost = (last.cpu[index] - first.cpu[index]) / tiles
+        growth = (last.memory[index] - first.memory[index]) * MIB / tiles
+        rows.append((name, f"{1000 * cost:.2f}", f"{1 / max(cost, 1e-9):.0f}", f"{growth:.0f}"))
+    header = ("Process", "CPU ms a tile", "Tiles a second on one core", "Bytes of growth a tile")
+    print_table(f"The cost of steering {tiles} tiles", header, rows)
+
+
+def storage_requests(cluster: Loopback, sizes: Sizes) -> None:
+    """The source is one grey: it takes as many requests as any other, and moto is slow."""
+    from workflows.loopback_s3 import S3Server  # Slow to import, in each fresh process too.
+
+    across, rows = sizes.tiles_across_in_s3, []
+    pixels = np.broadcast_to(np.uint8(100), (sizes.tile * across,) * 2)
+    with S3Server() as server:
+        server.files.mkdir("images")
+        for chunk in (sizes.tile, sizes.tile // 4):
+            source, target = (f"s3://images/{role}-{chunk}" for role in ("source", "target"))
+            zarr.create_array(
+                source, data=pixels, chunks=(chunk, chunk), storage_options=server.options
+            )
+            server.requests.clear()
+            keys = f"--storage-options={json.dumps(server.options)}"
+            job = cluster.denoise(source, target, f"--sigma={SIGMA}", f"--tile={sizes.tile}", keys)
+            tiles = job.result()["tiles"]
+            counts = Counter(purpose(request.method, request.path) for request in server.requests)
+            rows.append((f"{chunk}²", *(f"{counts[one] / tiles:.1f}" for one in PURPOSES)))
+    title = f"S3 requests a tile, over {across} x {across} tiles of {sizes.tile}² and their pyramid"
+    print_table(title, ("Source chunks", *PURPOSES), rows)
+
+
+PURPOSES = ("Source reads", "Shard writes", "Shard reads", "Ledger", "Lock", "Other")
+
+
+def purpose(method: str, path: str) -> str:
+    if "/c/" in path:
+        if "/source-" in path:
+            return "Source reads"
+        return "Shard writes" if method == "PUT" else "Shard reads"
+    return "Ledger" if "/done/" in path else "Lock" if "/lock." in path else "Other"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="tiny inputs, to check the script")
+    is_quick = parser.parse_args().quick
+    os.environ.update(AS_IN_THE_RECIPES)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Loopback(Path(folder), fresh=not is_quick) as cluster,
+    ):
+        cluster.start_scheduler()
+        for measure in (two_workers_against_one, storage_requests, terapixel_job):
+            measure(cluster, QUICK if is_quick else FULL)
+
+
+if __name__ == "__main__":
+    main()
