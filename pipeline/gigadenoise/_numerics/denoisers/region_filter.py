@@ -44,7 +44,7 @@ PIXELS = PATCH * PATCH
 SIDE = LANES + PATCH - 1
 """A region's height and width in pixels."""
 LINE = 2 * LANES
-"""The length of a region's line in memory. Lanes past `SIDE` are zero."""
+"""The length of a region's line in memory. Lanes past `SIDE` never reach a result."""
 AREA = SIDE * LINE
 
 _POSITIONS = LANES * LANES
@@ -70,6 +70,8 @@ class RegionScratch(NamedTuple):
     """The weight of the patch at each position."""
     cover: np.ndarray
     """The summed weight of the patches over each pixel. It sums to 1."""
+    taper: np.ndarray
+    """The cover is the outer product of this with itself."""
     spans: np.ndarray
     """For each patch column, ones in the lanes of a line that it passes over."""
     copies: np.ndarray
@@ -83,16 +85,17 @@ class RegionScratch(NamedTuple):
     @classmethod
     def create(cls) -> "RegionScratch":
         window, cover = aligned_zeros(LANES, LANES), aligned_zeros(SIDE, LINE)
-        taper = np.sin(np.pi * (np.arange(LANES) + 0.5) / LANES) ** 0.7
-        taper /= PATCH * taper.sum()
-        spread = np.convolve(taper, np.ones(PATCH))
-        window[:], cover[:, :SIDE] = np.outer(taper, taper), np.outer(spread, spread)
+        sine, taper = np.sin(np.pi * (np.arange(LANES) + 0.5) / LANES) ** 0.7, aligned_zeros(LINE)
+        sine /= PATCH * sine.sum()
+        taper[:SIDE] = np.convolve(sine, np.ones(PATCH))
+        window[:], cover[:] = np.outer(sine, sine), np.outer(taper[:SIDE], taper)
         spans = aligned_zeros(PATCH, LINE)
         for column in range(PATCH):
             spans[column, column : column + LANES] = 1
         return cls(
             window,
             cover,
+            taper,
             spans,
             copies=aligned_zeros(PATCH, _COPY),
             partial_sums=aligned_zeros(_PADDED, LANES),

@@ -7,6 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gigadenoise._numerics.compiling import inline, kernel, step
+from gigadenoise._numerics.denoisers.blending import (
+    SPACING,
+    Blend,
+    add_detail,
+    add_mean,
+    finish_row,
+)
 from gigadenoise._numerics.denoisers.colour import Colour, fit_rotation, rotate
 from gigadenoise._numerics.denoisers.exact import Exact
 from gigadenoise._numerics.denoisers.region_filter import (
@@ -35,24 +42,20 @@ from gigadenoise._numerics.simd import (
 
 REACH = SIDE - 1
 
-_SPACING = 12
-_RING = 32  # Lines of the running sums. A line is reused once no later region can touch it.
 _LAST_COLUMNS = tuple(range(LINE - SIDE, LINE - SIDE + LANES))
 _DETAIL_LAG = 4
 
 
-class _Blend(NamedTuple):
-    regions: np.ndarray
-    """The present region in each channel."""
-    trends: np.ndarray
-    """What was taken off it: its mean, and perhaps its slopes."""
+class _Region(NamedTuple):
+    """The present region, in each channel."""
+
+    pixels: np.ndarray
+    means: np.ndarray
     ramps: np.ndarray
-    """The slopes to take off, orthonormal under the cover: none, or one along each axis."""
+    """Those to take off with the mean, orthonormal under the cover: none, or one for each axis."""
+    slopes: np.ndarray
     traces: np.ndarray
-    """The trace of each component's filter."""
-    sums: np.ndarray
-    """For each channel, a ring of lines of weighted estimates."""
-    weights: np.ndarray
+    """Of each component's filter."""
 
 
 def denoise_regions(
@@ -67,23 +70,26 @@ def denoise_regions(
     channels = len(noisy.pixels)
     result = Sheet.empty(channels, box)
     confidence = np.empty(result.pixels.shape if confident else (0, 0, 0), np.float32)
-    sums, weights = aligned_zeros(2, channels, _RING, box.shape[1] + 3 * LINE)
-    regions, trends = aligned_zeros(2, channels, AREA)
-    scratch, ramps = _reusable(threading.get_ident())
-    traces = np.zeros(channels, np.float32)
-    blend = _Blend(regions, trends, ramps if tilted else ramps[:0], traces, sums, weights)
+    scratch, region = _reusable(threading.get_ident(), channels, tilted)
+    blend = Blend.create(scratch.taper, channels, box.shape[1])
     exact, colour = Exact.for_method(method, PIXELS), Colour.for_channels(channels)
-    _sweep(noisy, result, confidence, shrinkage, blend, scratch, exact, colour)
+    _sweep(noisy, result, confidence, shrinkage, region, blend, scratch, exact, colour)
     return result, confidence
 
 
 @functools.lru_cache(256)
-def _reusable(thread: int) -> tuple[RegionScratch, np.ndarray]:
-    """One thread's scratch and ramps. Making them anew would be felt on small images."""
+def _reusable(thread: int, channels: int, tilted: bool) -> tuple[RegionScratch, _Region]:
+    """One thread's scratch memory. Making it anew would be felt on small images."""
     scratch = RegionScratch.create()
     offsets = np.indices(scratch.cover.shape) - SIDE // 2
     ramps = offsets / np.sqrt(np.sum(scratch.cover * offsets[0] ** 2))
-    return scratch, ramps.astype(np.float32).reshape(2, AREA)
+    return scratch, _Region(
+        pixels=aligned_zeros(channels, AREA),
+        means=aligned_zeros(channels),
+        ramps=ramps.astype(np.float32).reshape(2, AREA)[: 2 if tilted else 0],
+        slopes=aligned_zeros(channels, 2),
+        traces=aligned_zeros(channels),
+    )
 
 
 @kernel
@@ -92,70 +98,93 @@ def _sweep(
     result: Sheet,
     confidence: np.ndarray,
     shrinkage: Shrinkage,
-    blend: _Blend,
+    region: _Region,
+    blend: Blend,
     scratch: RegionScratch,
     exact: Exact | None,
     colour: Colour | None,
 ) -> None:
     channels, height, width = result.pixels.shape
     # Regions lie on a grid of the image's coordinates; `top` and `left` count from the result's.
-    for top in range((REACH - result.top) % _SPACING - REACH, height, _SPACING):
-        for left in range((REACH - result.left) % _SPACING - REACH, width, _SPACING):
+    for top in range((REACH - result.top) % SPACING - REACH, height, SPACING):
+        for left in range((REACH - result.left) % SPACING - REACH, width, SPACING):
             y, x = result.top + top - noisy.top, result.left + left - noisy.left
-            _gather(noisy.pixels, y, x, blend, scratch.cover)
+            for channel in range(channels):
+                _gather(noisy.pixels, channel, y, x, region, scratch.cover)
             if colour is not None:
-                _detail_covariance(blend.regions, colour.covariance)
+                _detail_covariance(region.pixels, colour.covariance)
                 fit_rotation(colour)
-                rotate(blend.regions, AREA, colour, False)
+                rotate(region.pixels, AREA, colour, False)
             for channel in range(channels):
                 at = channel * AREA
-                blend.traces[channel] = filter_region(blend.regions, at, shrinkage, scratch, exact)
+                region.traces[channel] = filter_region(region.pixels, at, shrinkage, scratch, exact)
             if colour is not None:
-                rotate(blend.regions, AREA, colour, True)
+                rotate(region.pixels, AREA, colour, True)
             for channel in range(channels):
-                trace = _channel_trace(channel, blend.traces, colour)
-                weight = np.float32(_SPACING * _SPACING) / (ONE + trace)
-                _accumulate(channel, top, left, weight, blend, scratch.cover)
-        for line in range(top, top + _SPACING):
-            _finish_line(line, blend, result.pixels, confidence)
+                _put_back(channel, top, left, region, blend, scratch.cover, colour)
+        finish_row(blend, top, result.pixels, confidence)
 
 
 @inline
-def _gather(pixels: np.ndarray, y: int, x: int, blend: _Blend, cover: np.ndarray) -> None:
-    """Copy a region of each channel, less its mean."""
-    channels, height, width = pixels.shape
-    for channel in range(channels):
-        source, target = (channel * height + y) * width + x, channel * AREA
-        # Measured from one of its own pixels, a flat region has a mean of exactly 0.
-        anchor = pixels[channel, y + SIDE // 2, x + SIDE // 2]
-        weighted = splat_wide(0, LINE)
-        for line in range(SIDE):
-            at = source + line * width
-            last = shuffle(load(pixels, at + SIDE - LANES) - anchor, splat(0), _LAST_COLUMNS)
-            store(blend.regions, target + line * LINE, load(pixels, at) - anchor)
-            store(blend.regions, target + line * LINE + LANES, last)
-            copied = load_wide(blend.regions, target + line * LINE, LINE)
-            weighted = fma(copied, load_wide(cover, line * LINE, LINE), weighted)
-        mean = total(weighted)
-        for at in range(target, target + AREA, LINE):
-            store(blend.regions, at, load_wide(blend.regions, at, LINE) - mean)
-            store(blend.trends, at, splat_wide(anchor + mean, LINE))
-        for ramp in range(len(blend.ramps)):
-            _move_slope(target, ramp * AREA, blend, cover)
+def _gather(
+    pixels: np.ndarray, channel: int, y: int, x: int, region: _Region, cover: np.ndarray
+) -> None:
+    """Copy a channel's region, less its mean and any slopes."""
+    _, height, width = pixels.shape
+    source, target = (channel * height + y) * width + x, channel * AREA
+    # Measured from one of its own pixels, a flat region has a mean of exactly 0.
+    anchor = pixels[channel, y + SIDE // 2, x + SIDE // 2]
+    weighted = splat_wide(0, LINE)
+    for line in range(SIDE):
+        at = source + line * width
+        last = shuffle(load(pixels, at + SIDE - LANES) - anchor, splat(0), _LAST_COLUMNS)
+        store(region.pixels, target + line * LINE, load(pixels, at) - anchor)
+        store(region.pixels, target + line * LINE + LANES, last)
+        copied = load_wide(region.pixels, target + line * LINE, LINE)
+        weighted = fma(copied, load_wide(cover, line * LINE, LINE), weighted)
+    mean = total(weighted)
+    for at in range(target, target + AREA, LINE):
+        store(region.pixels, at, load_wide(region.pixels, at, LINE) - mean)
+    region.means[channel] = anchor + mean
+    for ramp in range(len(region.ramps)):
+        region.slopes[channel, ramp] = _take_slope(target, ramp * AREA, region, cover)
 
 
-@inline
-def _move_slope(region: int, ramp: int, blend: _Blend, cover: np.ndarray) -> None:
-    """Move a region's part along a ramp into its trend."""
+@step
+def _take_slope(start: int, ramp: int, region: _Region, cover: np.ndarray) -> np.float32:
     weighted = splat_wide(0, LINE)
     for at in range(0, AREA, LINE):
-        shares = load_wide(cover, at, LINE) * load_wide(blend.ramps, ramp + at, LINE)
-        weighted = fma(load_wide(blend.regions, region + at, LINE), shares, weighted)
+        shares = load_wide(cover, at, LINE) * load_wide(region.ramps, ramp + at, LINE)
+        weighted = fma(load_wide(region.pixels, start + at, LINE), shares, weighted)
     slope = total(weighted)
     for at in range(0, AREA, LINE):
-        part = load_wide(blend.ramps, ramp + at, LINE) * slope
-        store(blend.regions, region + at, load_wide(blend.regions, region + at, LINE) - part)
-        store(blend.trends, region + at, load_wide(blend.trends, region + at, LINE) + part)
+        pixels = load_wide(region.pixels, start + at, LINE)
+        store(
+            region.pixels, start + at, fma(load_wide(region.ramps, ramp + at, LINE), -slope, pixels)
+        )
+    return slope
+
+
+@inline
+def _put_back(
+    channel: int,
+    top: int,
+    left: int,
+    region: _Region,
+    blend: Blend,
+    cover: np.ndarray,
+    colour: Colour | None,
+) -> None:
+    trace, start = _channel_trace(channel, region.traces, colour), channel * AREA
+    weight = np.float32(SPACING * SPACING) / (ONE + trace)
+    add_mean(blend, channel, left, region.means[channel], weight)
+    for ramp in range(len(region.ramps)):
+        for at in range(0, AREA, LINE):
+            shares = load_wide(cover, at, LINE) * load_wide(region.ramps, ramp * AREA + at, LINE)
+            pixels = load_wide(region.pixels, start + at, LINE)
+            store(region.pixels, start + at, fma(shares, region.slopes[channel, ramp], pixels))
+    if trace or len(region.ramps):
+        add_detail(blend, channel, top, left, region.pixels, weight)
 
 
 @step
@@ -187,30 +216,3 @@ def _channel_trace(channel: int, traces: np.ndarray, colour: Colour | None) -> n
         share = colour.rotation[component, channel]
         trace += share * share * traces[component]
     return trace
-
-
-@inline
-def _accumulate(
-    channel: int, top: int, left: int, weight: np.float32, blend: _Blend, cover: np.ndarray
-) -> None:
-    for line in range(SIDE):
-        at = (channel * _RING + (top + line) % _RING) * blend.sums.shape[2] + LINE + left
-        shares = load_wide(cover, line * LINE, LINE)
-        detail = load_wide(blend.regions, channel * AREA + line * LINE, LINE)
-        estimate = fma(shares, load_wide(blend.trends, channel * AREA + line * LINE, LINE), detail)
-        store(blend.sums, at, fma(estimate, weight, load_wide(blend.sums, at, LINE)))
-        store(blend.weights, at, fma(shares, weight, load_wide(blend.weights, at, LINE)))
-
-
-@step
-def _finish_line(line: int, blend: _Blend, result: np.ndarray, confidence: np.ndarray) -> None:
-    channels, height, width = result.shape
-    for channel in range(channels):
-        sums, weights = blend.sums[channel, line % _RING], blend.weights[channel, line % _RING]
-        if 0 <= line < height:
-            for x in range(width):
-                result[channel, line, x] = sums[LINE + x] / weights[LINE + x]
-            for x in range(confidence.shape[2]):
-                confidence[channel, line, x] = weights[LINE + x]
-        for x in range(len(sums)):
-            sums[x] = weights[x] = 0
