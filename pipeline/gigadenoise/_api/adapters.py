@@ -18,7 +18,7 @@ from gigadenoise._storage.readers import axes as axis_rules
 from gigadenoise._storage.store.output import plane_at
 
 ALPHA_ATTRIBUTE = "alpha_channel"
-_NAME = "the array"
+ARRAY_NAME = "the array"
 
 
 class Adapted(NamedTuple):
@@ -87,12 +87,12 @@ def adapt(
         dims = _dims(array.shape, names, channel_axis)
     else:
         given = tuple("c" if letter == "s" else letter for letter in letters)
-        dims = axis_rules.apply_given(_NAME, given, ("?",) * array.ndim, array.shape)
-    image = ArrayImage(array, dims, name=_NAME)
+        dims = axis_rules.apply_given(ARRAY_NAME, given, ("?",) * array.ndim, array.shape)
+    image = ArrayImage(array, dims, name=ARRAY_NAME)
     channels, dtype = image.info.size("c"), image.info.dtype
     alpha: Any = attributes.get(ALPHA_ATTRIBUTE)
     # As for a file that does not say: four bytes to a pixel are RGB and alpha.
-    is_rgba = not letters and dims[-1] == "c" and channels == 4 and dtype == np.uint8
+    is_rgba = not (letters or names) and dims[-1] == "c" and channels == 4 and dtype == np.uint8
     if is_rgba or ("s" in letters and channels in (2, 4)):
         alpha = channels - 1
     if not (isinstance(alpha, Integral) and 0 < int(alpha) < channels):
@@ -123,6 +123,8 @@ def _dims(shape: tuple[int, ...], names: tuple[Any, ...], channel_axis: Any) -> 
         free = [n for n, dim in enumerate(dims) if dim == "?"]
         missing = [axis for axis in "yx" if axis not in dims]
         if len(free) < len(missing):
+            if len(shape) == 2 and channel_axis is None:  # Whatever their names are.
+                return ("y", "x")
             raise InputError(f"An image needs rows and columns, but the array's shape is {shape}.")
         if len(free) > 2 and "c" not in dims and shape[free[-1]] <= axis_rules.MOST_COLOURS:
             raise axis_rules.AmbiguousAxesError(
@@ -131,7 +133,7 @@ def _dims(shape: tuple[int, ...], names: tuple[Any, ...], channel_axis: Any) -> 
             )
         for position, axis in zip(free[-len(missing) :], missing, strict=True):
             dims[position] = axis
-    return axis_rules.complete(_NAME, tuple(dims), shape, stack=True)[0]
+    return axis_rules.complete(ARRAY_NAME, tuple(dims), shape, stack=True)[0]
 
 
 def as_five_axes(array: np.ndarray, dims: tuple[str, ...]) -> np.ndarray:

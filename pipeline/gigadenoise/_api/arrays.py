@@ -1,5 +1,6 @@
 """Denoise an array, measure its noise, or open a stored image as one."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -14,8 +15,10 @@ from gigadenoise._api.lazy import as_data_array
 from gigadenoise._api.options import PathOrUrl, locate
 from gigadenoise._api.planning import open_input
 from gigadenoise._errors import InputError
+from gigadenoise._jobs import losses
 from gigadenoise._jobs.comparing import in_threads
 from gigadenoise._jobs.failures import explained
+from gigadenoise._jobs.plane_noise import fit_and_check
 from gigadenoise._jobs.sampling import fit_image
 from gigadenoise._numerics.noise.model import KINDS, NoiseModel
 from gigadenoise._storage.store.output import plane_shape
@@ -69,7 +72,8 @@ def denoise(
     nodata : float, optional
         Pixels of this value are left as they are, like NaN and infinity.
     dtype : data type, optional
-        The result's type. Integers are rounded and clipped.
+        The result's type. Integers are rounded, and clipped with a warning. NaN and infinity
+        then need a `nodata` value to stand for them.
     seed : int
         For the paper preset's random draws.
     **paper
@@ -92,16 +96,31 @@ def denoise(
     result_type = options.checked_dtype(dtype) or np.dtype(array.dtype)
     options.checked_nodata(info.nodata, result_type)
     operation = options.for_channels(operation, info.size("c"), info.alpha)
+    if not is_dask(array):
+        array = np.asarray(array)
+        losses.require_no_lost_holes(array, result_type, info.nodata)
     if isinstance(operation.noise, str):
-        operation = replace(operation, noise=_fit(adapted, operation.noise))
+        model, doubts = fit_and_check(adapted.image, operation.noise, adapted.windows)
+        operation = replace(operation, noise=model)
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=2)
 
     denoiser = BlockDenoiser(operation, info, adapted.dims, result_type)
     if is_dask(array):
         result = denoiser.lazily(array)
+        if losses.may_lose(array.dtype, result_type):
+            result = result.map_blocks(_warn_of_losses, array, info.nodata, meta=result._meta)
     else:
         whole = Box(0, 0, *plane_shape(info))
-        result = denoiser.denoise(np.asarray(array), whole, whole, in_threads)
+        result = denoiser.denoise(array, whole, whole, in_threads)
+        _warn_of_losses(result, array, info.nodata)
     return image.copy(data=result) if is_data_array(image) else result
+
+
+def _warn_of_losses(result: np.ndarray, source: np.ndarray, nodata: float | None) -> np.ndarray:
+    for loss in losses.describe(losses.count(source, result, nodata), result.dtype):
+        warnings.warn(loss, stacklevel=3)
+    return result
 
 
 def estimate_noise(

@@ -38,6 +38,7 @@ from gigadenoise._storage.location import Location
 from gigadenoise._storage.readers import looks_like_image
 from gigadenoise._storage.store.folder import Folder
 from gigadenoise._storage.store.lock import require_free
+from gigadenoise._storage.store.safety import require_outside_images
 from gigadenoise._storage.store.target import Target
 
 _PATIENCE = 5.0
@@ -73,6 +74,7 @@ def prepare_batch(
     with refused_if_unable("look through the sources"):
         found = _collect(sources, folder, reference, options)
         _require_outside_inputs(folder, found.items)
+        require_outside_images(Target.at(folder / "image.zarr").location.parent)
         items = images_of(found.items, None if image is None else str(image))
         names = Names(items, folder, format)
 

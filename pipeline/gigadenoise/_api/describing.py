@@ -1,5 +1,6 @@
 """What a source holds, as plain data."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,7 +8,7 @@ from gigadenoise._api.options import PathOrUrl, locate
 from gigadenoise._api.planning import open_input
 from gigadenoise._errors import InputError
 from gigadenoise._jobs.status import lasting_facts, stored_report
-from gigadenoise._storage.carried import to_json
+from gigadenoise._storage.carried import from_json, to_json
 from gigadenoise._storage.readers import list_images
 
 
@@ -44,7 +45,7 @@ def describe(
         "streamed": opened.sequential,
         "rgb": info.rgb,
         "alpha": info.alpha,
-        "nodata": info.nodata,
+        "nodata": info.nodata if math.isfinite(info.nodata or 0) else str(info.nodata),
         "axes": spacings,
         "channels": [{"name": one.name, "colour": one.colour} for one in metadata.channels],
         "georeferenced": bool(metadata.geotiff_tags),
@@ -53,4 +54,4 @@ def describe(
         "warnings": opened.notes,
         "result": report and lasting_facts(report),
     }
-    return to_json(description)
+    return from_json(to_json(description))  # Plain lists and numbers.

@@ -8,9 +8,10 @@ from gigadenoise._api.adapters import adapt, bare, is_data_array, is_path
 from gigadenoise._api.options import checked_data_range, locate
 from gigadenoise._api.planning import mark_nodata, open_input, open_reference, require_same_shape
 from gigadenoise._errors import InputError
-from gigadenoise._jobs.comparing import Comparison, compare_images
+from gigadenoise._jobs.comparing import Comparison, compare_images, scale_warnings
 from gigadenoise._jobs.control import Control
 from gigadenoise._storage.image import Image
+from gigadenoise._storage.readers import list_images
 from gigadenoise._storage.readers.axes import AmbiguousAxesError
 
 
@@ -74,7 +75,13 @@ def compare(
     data_range = checked_data_range(data_range)
     if is_path(first):
         location = locate(first, "source", storage_options)
-        ours = open_input(location, image=image, axes=axes)
+        picks_reference = (
+            image is not None
+            and is_path(reference)
+            and len(list_images(location)) == 1
+            and len(list_images(locate(reference, "reference", storage_options))) > 1
+        )
+        ours = open_input(location, image=None if picks_reference else image, axes=axes)
     else:
         ours = _from_array(first, reference, channel_axis)
     if is_path(reference):
@@ -86,7 +93,7 @@ def compare(
     for one in (ours, theirs):
         mark_nodata(one, nodata)
     control = control or Control()
-    for note in ours.notes:
+    for note in (*ours.notes, *scale_warnings(ours, theirs)):
         control.warn(note)
     return compare_images(ours, theirs, data_range=data_range, ssim=with_ssim, control=control)
 

@@ -42,9 +42,8 @@ def denoising_from(given: dict[str, Any]) -> Denoise:
         if given.get(field.name, 0) is None:
             del given[field.name]
     given["paper"] = take(PaperGeometry, given)
-    return Denoise(
-        take(Settings, given), _noise(given.pop("sigma", None), given.pop("noise", None))
-    )
+    sigma, noise = given.pop("sigma", None), given.pop("noise", None)
+    return Denoise(take(Settings, given), _noise(sigma, noise), from_sigma=sigma is not None)
 
 
 def adding_noise(sigma: float, seed: int) -> AddNoise:
@@ -52,6 +51,8 @@ def adding_noise(sigma: float, seed: int) -> AddNoise:
 
 
 def _noise(sigma: Any, noise: Any) -> NoiseModel | str:
+    if isinstance(sigma, NoiseModel):
+        raise InputError("sigma takes numbers; give a noise model as noise= instead.")
     if sigma is not None:
         if noise not in (None, "auto", "white"):
             raise InputError(
@@ -74,6 +75,8 @@ def for_channels(operation: Denoise, channels: int, alpha: int | None) -> Denois
         return operation
     if alpha is not None and len(noise.sigma) == channels - 1 > 1 and noise.kind == "white":
         noise = NoiseModel.white([*noise.sigma[:alpha], 0, *noise.sigma[alpha:]])
+    if operation.from_sigma:
+        noise = NoiseModel.white(noise.sigma, channels)
     return Denoise(operation.settings, noise._for_channels(channels))
 
 

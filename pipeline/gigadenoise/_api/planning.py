@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gigadenoise._api import options as checks
+from gigadenoise._api.adapters import ARRAY_NAME
 from gigadenoise._api.options import Options, PathOrUrl, locate
 from gigadenoise._errors import InputError
 from gigadenoise._jobs.failures import refused_if_unable
@@ -21,7 +22,7 @@ from gigadenoise._storage.store.array import can_hold
 from gigadenoise._storage.store.compression import Compression
 from gigadenoise._storage.store.folder import Folder
 from gigadenoise._storage.store.retry import may_pass, retrying
-from gigadenoise._storage.store.safety import require_apart
+from gigadenoise._storage.store.safety import require_apart, require_outside_images
 from gigadenoise._storage.store.target import Target
 
 _PATIENCE = 5.0
@@ -42,6 +43,8 @@ def plan(
     for role, location in inputs.items():
         require_apart(place, _top_of(location), role)
     destination = Target.at(place)
+    with refused_if_unable(f"look at {place}"):
+        require_outside_images(destination.location)
     for role, location in inputs.items():
         if f"/{destination.beside.name}/" in f"{location.url}/":
             require_apart(destination.beside, location, role, "work folder")
@@ -136,8 +139,9 @@ def mark_nodata(image: Image, nodata: Any) -> None:
 
 def require_same_shape(image: Image, reference: Image) -> None:
     if any(image.info.size(axis) != reference.info.size(axis) for axis in AXES):
+        name = "" if reference.name == ARRAY_NAME else f"{reference.name} "
         raise InputError(
-            f"The reference {reference.name} has the shape {_shape(reference)}, but {image.name} "
+            f"The reference {name}has the shape {_shape(reference)}, but {image.name} "
             f"has {_shape(image)}; give a reference of the same shape."
         )
 

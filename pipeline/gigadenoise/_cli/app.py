@@ -1,13 +1,15 @@
 """The `gigadenoise` command. Nothing heavy is imported until a command runs."""
 
+import contextlib
 import functools
 import gc
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import gigadenoise
 from gigadenoise._cli import batch, inspecting, monitoring, preview, writing
@@ -15,8 +17,35 @@ from gigadenoise._cli.printing import print_json, tell
 from gigadenoise._cli.process import prepare_process
 from gigadenoise._errors import InputError
 from gigadenoise._jobs.failures import explain
+from gigadenoise._storage.location import redact
+
+
+class _Commands(TyperGroup):
+    """With --json, a command line that does not parse is answered in JSON too."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta["as_json"] = "--json" in args
+        with _usage_errors_as_json(ctx):
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        with _usage_errors_as_json(ctx):
+            return super().invoke(ctx)
+
+
+@contextlib.contextmanager
+def _usage_errors_as_json(context: Any) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        # Typer does not export the class of usage errors.
+        if context.meta["as_json"] and hasattr(error, "format_message"):
+            print_json({"error": redact(error.format_message())})
+        raise
+
 
 app = typer.Typer(
+    cls=_Commands,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,  # They would show local variables, and with them secrets.

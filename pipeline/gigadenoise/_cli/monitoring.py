@@ -40,6 +40,7 @@ def _print_status(now: dict[str, Any], as_json: bool) -> None:
         return
     state, psnr, sigma = now["state"], now.get("psnr"), now.get("sigma")
     sigmas = sigma if isinstance(sigma, list) else [sigma]
+    folder = now.get("work_folder")
     stopped = state in ("failed", "cancelled", "interrupted")
     print_rows(
         [
@@ -54,6 +55,8 @@ def _print_status(now: dict[str, Any], as_json: bool) -> None:
             ("Sigma", sigma is not None and ", ".join(f"{one:.4g}" for one in sigmas)),
             ("PSNR", psnr and f"{psnr:.2f} dB (data range {now['data_range']:g})"),
             ("Error", now.get("error")),
+            ("Earlier result", now.get("earlier_result") and "intact, until this job finishes"),
+            ("Work folder", folder and f"{folder}{' (delete it to give up)' * stopped}"),
             ("Next", stopped and "run the same command again to resume"),
         ]
     )

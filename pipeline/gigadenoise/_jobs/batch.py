@@ -9,7 +9,7 @@ from typing import Any
 
 from gigadenoise._errors import InputError, JobError
 from gigadenoise._jobs.batch_dispatch import dispatch
-from gigadenoise._jobs.batch_entry import Entry, Row
+from gigadenoise._jobs.batch_entry import STOPS_BATCH, Entry, Row
 from gigadenoise._jobs.batch_noise import with_shared_noise
 from gigadenoise._jobs.batch_status import record_status
 from gigadenoise._jobs.control import Cancelled, Control
@@ -120,10 +120,10 @@ class _Run:
         )
         with contextlib.closing(dispatch(sound, runner, control, lock, resuming=resuming)) as ends:
             for rows in ends:
+                fatal = [row["error"] for row in rows.values() if row.pop(STOPS_BATCH, False)]
                 self._add(rows)
-                for error in (row["error"] or "" for row in rows.values()):
-                    if "the disk is full" in error:
-                        raise JobError(error)
+                if fatal:
+                    raise JobError(fatal[0])
 
     def _add(self, rows: dict[int, Row]) -> None:
         for index, row in rows.items():

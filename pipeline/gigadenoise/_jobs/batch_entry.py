@@ -10,7 +10,7 @@ from typing import Any
 from gigadenoise._errors import InputError
 from gigadenoise._jobs.control import Cancelled, Control
 from gigadenoise._jobs.driver import execute, finished_report
-from gigadenoise._jobs.failures import explain
+from gigadenoise._jobs.failures import DiskFullError, explain
 from gigadenoise._jobs.operations import Denoise
 from gigadenoise._jobs.plan import Plan
 from gigadenoise._jobs.report import Report
@@ -19,9 +19,12 @@ from gigadenoise._storage.collection.item import Item
 from gigadenoise._storage.collection.results import COLUMNS
 from gigadenoise._storage.location import Location
 from gigadenoise._storage.store.folder import Folder
-from gigadenoise._storage.store.lock import SILENCE, holder
+from gigadenoise._storage.store.lock import SILENCE, BusyError, holder
 
 Row = dict[str, Any]
+
+STOPS_BATCH = "stops_batch"
+"""The key that marks a row whose failure the other images would share."""
 
 _POLL = 0.1
 
@@ -61,7 +64,9 @@ class Entry:
         }
 
     def failure(self, error: Exception) -> Row:
-        return self.row("failed", error=str(explain(error, f"denoise {self.item.source}")))
+        failure = explain(error, f"denoise {self.item.source}")
+        marks = {STOPS_BATCH: True} if isinstance(failure, DiskFullError) else {}
+        return self.row("failed", error=str(failure), **marks)
 
 
 def run_entry(entry: Entry, runner: Runner, control: Control, *, resuming: bool) -> Row:
@@ -87,11 +92,8 @@ def _already_replaced(plan: Plan) -> Report | None:
 def _execute_in_turn(plan: Plan, runner: Runner, control: Control) -> Report:
     """A task of a stopped batch holds its image's lock until it ends the tile that it is on."""
     deadline = time.monotonic() + SILENCE
-    try:
+    with contextlib.suppress(BusyError):
         return execute(plan, runner, control)
-    except InputError as error:
-        if "already running" not in str(error):
-            raise
     while holder(Folder.at(plan.target.survey().home)) and time.monotonic() < deadline:
         control.pause(_POLL)
     return execute(plan, runner, control)

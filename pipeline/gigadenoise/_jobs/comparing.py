@@ -39,6 +39,19 @@ class Comparison:
     """How many values were compared: those that are a hole in neither image."""
 
 
+def scale_warnings(image: Image, reference: Image | None) -> list[str]:
+    """Integer images of two depths are rarely in the same units."""
+    if reference is None:
+        return []
+    ours, theirs = image.info.dtype, reference.info.dtype
+    if "f" in (ours.kind, theirs.kind) or ours.itemsize == theirs.itemsize:
+        return []
+    return [
+        f"{image.name} is {ours}, but the reference is {theirs}. Values are compared as they are, "
+        f"with no rescaling, so the metrics hold only if both are in the same units."
+    ]
+
+
 def compare_images(
     image: Image, reference: Image, *, data_range: float | None, ssim: bool, control: Control
 ) -> Comparison:

@@ -148,8 +148,38 @@ def closing(client: Any) -> Iterator[Any]:
             client.close(timeout=3)
 
 
+class _Silence:
+    """Dask's log level belongs to the process, so the last cluster to close restores it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._restore = threading.Lock(), 0, contextlib.ExitStack()
+
+    def __enter__(self) -> None:
+        from distributed.utils import silence_logging_cmgr
+
+        with self._lock:
+            if not self._users:
+                self._restore.enter_context(silence_logging_cmgr(logging.CRITICAL))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._restore.close()
+
+
+_silence = _Silence()
+
+
 @contextlib.contextmanager
 def _embedded(threads: int | None) -> Iterator[Any]:
+    with _silence, _cluster_in_process(threads) as client:
+        yield client
+
+
+@contextlib.contextmanager
+def _cluster_in_process(threads: int | None) -> Iterator[Any]:
     """A scheduler and one worker inside this process. They talk through memory, not sockets."""
     import dask
     from dask.system import CPU_COUNT
@@ -165,7 +195,6 @@ def _embedded(threads: int | None) -> Iterator[Any]:
         cluster = SpecCluster(
             scheduler={"cls": Scheduler, "options": both},
             workers={"embedded": {"cls": Worker, "options": worker}},
-            silence_logs=logging.CRITICAL,
         )
     try:
         with closing(new_client(cluster)) as client:

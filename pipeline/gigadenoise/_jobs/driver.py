@@ -5,7 +5,7 @@ import contextlib
 from gigadenoise._errors import InputError, JobError
 from gigadenoise._jobs import resume
 from gigadenoise._jobs.control import Cancelled, Control
-from gigadenoise._jobs.failures import explained
+from gigadenoise._jobs.failures import DiskFullError, explained
 from gigadenoise._jobs.plan import Plan
 from gigadenoise._jobs.report import Report, report_from
 from gigadenoise._jobs.runner import Runner
@@ -43,6 +43,8 @@ def execute(plan: Plan, runner: Runner, control: Control | None = None) -> Repor
             with supervised(home, control, heartbeat=runner.parallel) as lock:
                 steps = Steps(plan, runner, control, lock)
                 report = steps.complete(survey)
+                if survey.occupied and (now := plan.target.survey()).occupied:
+                    plan.target.require_replaceable(now)  # It may have gained labels meanwhile.
                 home = plan.target.install(home)
                 _sweep(home, plan)
             _remove_work_area(home, plan)
@@ -62,7 +64,8 @@ def execute(plan: Plan, runner: Runner, control: Control | None = None) -> Repor
 def _resumable(error: Exception) -> JobError:
     advice = " Finished tiles are kept: run the same command again to resume."
     has_own_advice = isinstance(error, DamagedDataError) or "--overwrite" in str(error)
-    failure = JobError(f"{error}{'' if has_own_advice else advice}")
+    kind = DiskFullError if isinstance(error, DiskFullError) else JobError
+    failure = kind(f"{error}{'' if has_own_advice else advice}")
     failure.__dict__.update(vars(error))
     return failure
 

@@ -9,6 +9,12 @@ from gigadenoise._errors import InputError, JobError
 from gigadenoise._storage.location import redact
 from gigadenoise._storage.store.retry import may_pass
 
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
+
+
+class DiskFullError(JobError):
+    """No other job on that disk can succeed either."""
+
 
 def explain(error: Exception, doing: str) -> InputError | JobError:
     """`doing` completes "Could not ...". The result pickles, whatever the original does."""
@@ -16,7 +22,8 @@ def explain(error: Exception, doing: str) -> InputError | JobError:
         same = type(error)(redact(str(error)))
         same.__dict__.update(vars(error))  # Its notes, but not its cause or its frames.
         return same
-    failure = JobError(redact(f"Could not {doing}: {cause(error)}."))
+    kind = DiskFullError if getattr(error, "errno", None) in _NO_ROOM else JobError
+    failure = kind(redact(f"Could not {doing}: {cause(error)}."))
     if not isinstance(error, OSError | MemoryError) and not may_pass(error):
         failure.add_note(redact("".join(traceback.format_exception(error))))
     return failure
@@ -25,7 +32,7 @@ def explain(error: Exception, doing: str) -> InputError | JobError:
 def cause(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "there is not enough memory; use a smaller --tile or fewer workers"
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+    if isinstance(error, OSError) and error.errno in _NO_ROOM:
         return f"the disk is full ({error.strerror})"
     if isinstance(error, OSError) and error.strerror:
         return error.strerror.rstrip(".")
@@ -52,6 +59,6 @@ def refused_if_unable(doing: str) -> Iterator[None]:
         raise
     except Exception as error:
         failure = explain(error, doing)
-        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if getattr(error, "errno", None) in (*_NO_ROOM, errno.EFBIG):
             raise failure from None
         raise InputError(str(failure)) from None

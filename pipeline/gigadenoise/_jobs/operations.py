@@ -1,10 +1,11 @@
 """What a job does to each tile. Kernels are imported on use, so planning needs no Numba."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from gigadenoise._jobs import losses
 from gigadenoise._numerics.noise.model import NoiseModel
 from gigadenoise._numerics.settings import Settings
 from gigadenoise._storage.image import ImageInfo
@@ -46,7 +47,9 @@ class Convert:
     def apply(self, window: Window, dtype: np.dtype) -> np.ndarray:
         from gigadenoise._numerics.casting import cast
 
-        return cast(window.core, dtype)
+        result = cast(window.core, dtype)
+        losses.require_same_values(window.core, result)
+        return result
 
     def trial(self, channels: int) -> "Convert":
         """This operation, ready to run on a test pattern."""
@@ -65,7 +68,7 @@ class AddNoise(Convert):
     def apply(self, window: Window, dtype: np.dtype) -> np.ndarray:
         from gigadenoise._numerics.synthetic import add_noise
 
-        return add_noise(
+        result = add_noise(
             window.core,
             origin=window.tile.origin,
             plane=window.plane,
@@ -75,6 +78,7 @@ class AddNoise(Convert):
             alpha=window.info.alpha,
             dtype=dtype,
         )
+        return losses.mark_holes(window.core, result, window.info.nodata)
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,8 @@ class Denoise(Convert):
     settings: Settings
     noise: NoiseModel | str
     """A model, or the kind of model that is still to be fitted."""
+    from_sigma: bool = field(default=False, compare=False)
+    """Whether the user gave the model as `sigma`, which messages then speak of."""
     phase = "denoising"
 
     @property
@@ -109,7 +115,7 @@ class Denoise(Convert):
     def apply(self, window: Window, dtype: np.dtype) -> np.ndarray:
         from gigadenoise._numerics.window import denoise_window
 
-        return denoise_window(
+        result = denoise_window(
             window.pixels,
             origin=window.area.origin,
             core=(window.tile.rows, window.tile.columns),
@@ -120,6 +126,7 @@ class Denoise(Convert):
             alpha=window.info.alpha,
             dtype=dtype,
         )
+        return losses.mark_holes(window.core, result, window.info.nodata)
 
     def trial(self, channels: int) -> "Denoise":
         return replace(self, noise=NoiseModel.white(10.0, channels))

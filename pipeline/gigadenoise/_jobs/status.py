@@ -16,6 +16,7 @@ from gigadenoise._storage.store.output import FORMAT_VERSION, read_record
 from gigadenoise._storage.store.target import Target
 
 _POLL = HEARTBEAT / 10
+_BEFORE_TILES = ("preparing kernels", "measuring noise")
 _OF_ONE_RUN = {
     "tiles_reused",
     "seconds",
@@ -57,14 +58,19 @@ def _look(location: Location) -> dict[str, Any] | None:
     done = progress.get("done", 0)
     if record and not (live and progress.get("total")):
         done = sum(map(len, Ledger(home).finished("0")))
+    phase = progress.get("phase")
+    if done and phase in _BEFORE_TILES:  # The ledger is newer than the last heartbeat.
+        phase = "making tiles"
     return {
         "state": outcome.get("state", "interrupted"),
         "target": str(location),
-        "phase": progress.get("phase"),
+        "phase": phase,
         "tiles": (record or {}).get("tiles", progress.get("total", 0)),
         "tiles_done": done,
         "host": outcome.get("host"),
         "error": outcome.get("error"),
+        "work_folder": None if home.location == target.location else str(home.location),
+        "earlier_result": home.location != target.location and target.survey().occupied,
     }
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import gigadenoise
 from gigadenoise._errors import InputError, JobError
-from gigadenoise._jobs import resume, sizing, tasks
+from gigadenoise._jobs import losses, resume, sizing, tasks
+from gigadenoise._jobs.comparing import scale_warnings
 from gigadenoise._jobs.control import Control
 from gigadenoise._jobs.numerics import numerics_of, release
 from gigadenoise._jobs.operations import Denoise
@@ -46,7 +47,7 @@ class Steps:
         if not is_new or self.home.location != plan.target.location:
             self._require_unchanged(survey)
         earlier = None if is_new else resume.resumable_record(plan, self.home)
-        for note in plan.source.notes:
+        for note in (*plan.source.notes, *scale_warnings(plan.source, plan.reference)):
             self._warn(note)
         admission = Admission(plan, self.lock, release())
         self.runner = self.runner.admitting(check_worker, admission, control)
@@ -84,7 +85,11 @@ class Steps:
         """Take up the earlier run's record, or start afresh with a new one."""
         plan, memory = self.plan, self.runner.memory_per_thread()
         resumable = earlier and earlier.get("numerics")
-        if earlier and resumable and resume.same_numerics(plan, earlier, self._numerics()):
+        if (
+            earlier
+            and resumable
+            and resume.same_numerics(plan, earlier, self._numerics("resuming"))
+        ):
             layout = Layout.from_record(earlier["layout"])
             sizing.require_fit(plan, layout.tile, memory)
             store = OutputStore(self.home, plan.info, layout)
@@ -113,8 +118,8 @@ class Steps:
             write_record(self.home, record, layout.zarr_format)
         return tasks.Work(plan, self.lock, plan.operation, store, numerics), record
 
-    def _numerics(self) -> dict[str, str]:
-        return self._step("preparing kernels", "compile", numerics_of, self.plan, None)
+    def _numerics(self, phase: str = "preparing kernels") -> dict[str, str]:
+        return self._step(phase, "compile", numerics_of, self.plan, None)
 
     def _step(self, phase: str, kind: str, task: Any, shared: object, item: object) -> Any:
         """Run one task on its own."""
@@ -130,10 +135,12 @@ class Steps:
             return work
         noise = NoiseModel.from_dict(record["noise"]) if record["noise"] else operation.noise
         if isinstance(noise, str):
-            model = self._step("measuring noise", "noise", tasks.fit_source, work, noise)
+            model, doubts = self._step("measuring noise", "noise", tasks.fit_source, work, noise)
             record["noise"] = model.to_dict()
             if not work.is_single:
                 write_record(self.home, record, work.store.layout.zarr_format)
+            for doubt in doubts:
+                self._warn(doubt)
             if not any(model.sigma):
                 self._warn(
                     "No noise was found where the image was sampled, so it is left as it is."
@@ -165,10 +172,11 @@ class Steps:
         return reused
 
     def _finished(self, work: tasks.Work, number: int, total: int) -> bytearray:
-        finished = bytearray(total)
+        finished, plan = bytearray(total), self.plan
+        may_lose = losses.may_lose(plan.source.info.dtype, plan.info.dtype)
+        needs_sums = number == 0 and (plan.reference is not None or may_lose)
         for page in work.ledger.finished(str(number)):
             self.control.check()
-            needs_sums = number == 0 and self.plan.reference is not None
             entries = work.ledger.entries(str(number), page) if needs_sums else [{}] * len(page)
             for index, entry in zip(page, entries, strict=True):
                 if entry is not None and index < total:
@@ -179,6 +187,8 @@ class Steps:
     def _finish(self, work: tasks.Work, record: dict[str, Any], reused: int) -> Report:
         plan, tiles = self.plan, record["tiles"]
         record = tasks.finished_record(plan, record, self.tally)
+        for loss in losses.describe(self.tally.lost, plan.info.dtype):
+            self._warn(loss)
         self.control.check()
         self.lock.check()
         self.control.update(phase="finishing")

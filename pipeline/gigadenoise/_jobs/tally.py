@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gigadenoise._jobs import losses
 from gigadenoise._jobs.report import plain
 from gigadenoise._numerics.metrics import ErrorSums, default_data_range, psnr_from
 
@@ -26,10 +27,12 @@ class Tally:
     def __init__(self) -> None:
         self._sums = {"input": ErrorSums(), "output": ErrorSums()}
         self.seconds: Counter[str] = Counter()
+        self.lost: Counter[str] = Counter()
 
     def add(self, entry: dict[str, Any]) -> None:
         for side in self._sums.keys() & entry.keys():
             self._sums[side] += _from_entry(entry[side])
+        self.lost.update({kind: entry[kind] for kind in losses.KINDS if kind in entry})
         self.seconds.update(entry.get("seconds", {}))
 
     def metrics(self, reference_dtype: np.dtype, data_range: float | None) -> dict[str, Any]:

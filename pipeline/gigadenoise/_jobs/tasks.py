@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from gigadenoise._jobs import losses
 from gigadenoise._jobs.failures import explained
 from gigadenoise._jobs.numerics import numerics_of
 from gigadenoise._jobs.operations import Operation, Window
 from gigadenoise._jobs.plan import Plan
+from gigadenoise._jobs.plane_noise import fit_and_check
 from gigadenoise._jobs.runner import UnfitWorker
-from gigadenoise._jobs.sampling import fit_image, read_box
+from gigadenoise._jobs.sampling import read_box
 from gigadenoise._jobs.tally import Tally, to_entry
 from gigadenoise._numerics.metrics import error_sums
 from gigadenoise._numerics.noise.model import NoiseModel
@@ -64,9 +66,9 @@ def stage_input(work: Work, role: str) -> None:
             work.ledger.add(role, 0, {})
 
 
-def fit_source(work: Work, kind: str) -> NoiseModel:
+def fit_source(work: Work, kind: str) -> tuple[NoiseModel, list[str]]:
     with explained(f"measure the noise of {work.plan.source.name}"):
-        return fit_image(work.image("source"), kind)
+        return fit_and_check(work.image("source"), kind)
 
 
 def make_tile(work: Work, task: tuple[int, int]) -> dict[str, Any]:
@@ -135,13 +137,14 @@ def _compute(
         window = Window(_read(work, "source", plane, area), area, box, plane, info)
     with _timed(seconds, "compute"):
         pixels = work.operation.apply(window, work.plan.info.dtype)
+        lost: dict[str, Any] = losses.count(window.core, pixels, info.nodata)
     if work.plan.reference is None:
-        return pixels, {}
+        return pixels, lost
     with _timed(seconds, "metrics"):
         clean = _read(work, "reference", plane, box)
         holes = {"nodata": info.nodata, "reference_nodata": work.plan.reference.info.nodata}
         sides = {"input": window.core, "output": pixels}
-        return pixels, {
+        return pixels, lost | {
             side: to_entry(error_sums(ours, clean, **holes)) for side, ours in sides.items()
         }
 

@@ -68,12 +68,12 @@ def to_json(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int | float) else str(value)
 
 
-def _from_json(value: Any) -> Any:
+def from_json(value: Any) -> Any:
     if isinstance(value, dict):
         if value.keys() == {"$float"}:
             return float(value["$float"])
-        return {key: _from_json(item) for key, item in value.items()}
-    return [_from_json(item) for item in value] if isinstance(value, list) else value
+        return {key: from_json(item) for key, item in value.items()}
+    return [from_json(item) for item in value] if isinstance(value, list) else value
 
 
 def restore(info: ImageInfo, carried: Any) -> ImageInfo:
@@ -83,7 +83,7 @@ def restore(info: ImageInfo, carried: Any) -> ImageInfo:
     that is damaged or describes an image of another shape is ignored.
     """
     try:
-        return _restore(info, _from_json(carried))
+        return _restore(info, from_json(carried))
     except (AttributeError, KeyError, TypeError, ValueError):
         return info
 

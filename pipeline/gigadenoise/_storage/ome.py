@@ -1,6 +1,8 @@
 """The metadata that makes a zarr group an OME-Zarr image which xarray can open too."""
 
+import base64
 import math
+import struct
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,7 @@ __all__ = [
 _AXIS_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
 # xarray would act on these: mask pixels, or look for arrays that were not carried.
 _XARRAY_KEYS = {"_ARRAY_DIMENSIONS", "_FillValue", "missing_value", "coordinates", "grid_mapping"}
+_PACKING_KEYS = ("scale_factor", "add_offset")
 
 
 def level_path(level: int) -> str:
@@ -50,9 +53,24 @@ def root_attributes(info: ImageInfo, levels: int, zarr_format: int) -> dict[str,
 
 def array_attributes(info: ImageInfo, level: int, zarr_format: int) -> dict[str, Any]:
     """The user's attributes, which xarray shows, and in format 2 the names of the axes."""
-    own = info.metadata.attributes if level == 0 else {}
+    packing = {
+        key: value for key, value in info.metadata.attributes.items() if key in _PACKING_KEYS
+    }
+    own = info.metadata.attributes if level == 0 else packing
     attributes = to_json({key: value for key, value in own.items() if key not in _XARRAY_KEYS})
+    if packing and info.nodata is not None and not math.isnan(info.nodata):
+        # xarray unpacks these to floats anyway, and would scale the holes into plausible values.
+        attributes["_FillValue"] = _fill_attribute(info.nodata, info.dtype, zarr_format)
     return attributes | ({"_ARRAY_DIMENSIONS": list(info.dims)} if zarr_format == 2 else {})
+
+
+def _fill_attribute(nodata: float, dtype: np.dtype, zarr_format: int) -> Any:
+    """The value as xarray spells it."""
+    if dtype.kind != "f":
+        return int(nodata)
+    if zarr_format == 3:
+        return base64.b64encode(struct.pack("<d", nodata)).decode()
+    return float(nodata) if math.isfinite(nodata) else None
 
 
 def _axis_entry(info: ImageInfo, name: str) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """From what the user typed (files, folders, patterns, manifests) to the sources that it means."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -96,17 +97,35 @@ class _Search:
         """One argument's items. Among several, it may be anything that a shell's `*` matched."""
         status = self._folders.status(source)
         if status is None:
-            return self._given_pattern(source)
+            return self._without_results(source, self._given_pattern(source))
         name = source.name.lower()
         if not alone and self._is_ours(real_path(source)):
             return []
         if not status.is_folder and name.endswith(manifest.SUFFIXES):
             return self._given_table(source, alone)
         if status.is_folder:
-            return list(self._expand(Item(source)))
+            return self._without_results(source, list(self._expand(Item(source))))
         if alone and name.endswith(_WORKBOOK_SUFFIXES):
             raise InputError(f"{source} is a workbook; save the manifest as CSV UTF-8.")
         return [Item(source)] if alone or self._is_image(source) else []
+
+    def _without_results(self, source: Location, items: list[Item]) -> list[Item]:
+        """Leave out what a batch wrote here or from a folder above, unless that is all."""
+        earlier: set[str] = set()
+        while len(items) > 1 and source.parent != source:
+            with contextlib.suppress(OSError, InputError):
+                if self._folders.status(source / memory.FOLDER):
+                    earlier.update(naming.earlier_results(source))
+            source = source.parent
+        if not earlier:
+            return items
+        fresh = [item for item in items if real_path(item.source) not in earlier]
+        if 0 < len(fresh) < len(items):
+            self._warnings.append(
+                f"Passed over the results of another batch ({len(items) - len(fresh)}); "
+                f"name them to denoise them."
+            )
+        return fresh or items
 
     def _given_pattern(self, pattern: Location) -> list[Item]:
         if _is_broken_link(pattern):

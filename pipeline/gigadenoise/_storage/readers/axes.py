@@ -106,6 +106,8 @@ def _without_unknown(dims: Sequence[str]) -> Dims:
 
 
 def _find_rows_and_columns(name: str, known: Dims, shape: Sequence[int]) -> Dims:
+    if len(shape) == 2:  # Whatever their names are.
+        return ("y", "x")
     dims = [UNKNOWN if dim in "yx" else dim for dim in known]
     unknown = [n for n, dim in enumerate(dims) if dim == UNKNOWN]
     is_tczyx = len(unknown) == len(AXES) and shape[unknown[-1]] > MOST_COLOURS  # As in OME.

@@ -6,6 +6,8 @@ from pathlib import Path
 from gigadenoise._errors import InputError
 from gigadenoise._storage.location import Location
 from gigadenoise._storage.readers import files
+from gigadenoise._storage.readers.zarr_nodes import unfinished
+from gigadenoise._storage.store.folder import Folder, is_barely_begun
 
 ZARR_DOCUMENTS = ("zarr.json", ".zarray", ".zgroup")
 
@@ -55,6 +57,8 @@ def identify(location: Location) -> tuple[Location, str]:
     if found is None:
         raise InputError(f"{location} does not exist.")
     if found.is_folder:
+        if is_barely_begun(Folder.at(location).names()):
+            raise unfinished(location)
         raise InputError(
             f"{location} is a folder, not an image or a zarr store. "
             "To denoise the images in it, use `gigadenoise batch`."

@@ -28,6 +28,8 @@ class Stored:
     rgb: bool | None = None
     """None leaves colour and alpha to be guessed from the shape."""
     alpha: int | None = None
+    named: bool = False
+    """Whether the file names its dimensions. Alpha is then never guessed."""
     nodata: float | None = None
     metadata: Metadata = field(default_factory=Metadata)
     placements: dict[int, Any] = field(default_factory=dict)
@@ -77,7 +79,7 @@ def _colour(
     if stored.rgb is not None:
         return (False, None, "") if relabelled else (stored.rgb, stored.alpha, "")
     interleaved = dims[-1] == "c"
-    if count == 4 and interleaved and is_byte and given is None:
+    if count == 4 and interleaved and is_byte and given is None and not stored.named:
         note = (
             f"{image.name} is read as RGB with alpha, which is not denoised. "
             "If all four are channels, say so with --axes."

@@ -100,7 +100,11 @@ def is_unfinished(node: Node) -> bool:
 
 def check_finished(node: Node) -> None:
     if is_unfinished(node):
-        raise InputError(
-            f"{node.location} is unfinished: its job is still running, or was interrupted. "
-            "Wait for it, or run the same command again to finish it."
-        )
+        raise unfinished(node.location)
+
+
+def unfinished(location: Location) -> InputError:
+    return InputError(
+        f"{location} is unfinished: its job is still running, or was interrupted. "
+        "Wait for it, or run the same command again to finish it."
+    )

@@ -67,7 +67,13 @@ def open_variable(node: Node) -> Stored:
         node.location.name, channels=channels, attributes=attributes, dropped=tuple(dropped)
     )
     return Stored(
-        "zarr", array, dims, nodata=_nodata(node), metadata=metadata, placements=placements
+        "zarr",
+        array,
+        dims,
+        named=True,
+        nodata=_nodata(node),
+        metadata=metadata,
+        placements=placements,
     )
 
 

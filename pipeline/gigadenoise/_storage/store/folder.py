@@ -6,6 +6,7 @@
 import contextlib
 import json
 import os
+import re
 import shutil
 import stat
 from abc import ABC, abstractmethod
@@ -21,8 +22,16 @@ Result = TypeVar("Result")
 WORK = ".gigadenoise"
 """The folder inside an unfinished store that holds its lock, ledger and temporary files."""
 
+OUR_LEVEL = re.compile(r"scale\d+")
+
 _PARALLEL_REQUESTS = 16
 _FLAT_PROTOCOLS = {"s3", "gs", "gcs", "az", "abfs", "memory"}
+
+
+def is_barely_begun(names: list[str]) -> bool:
+    """Whether a folder has only what a job writes before its first record."""
+    ours = (name in (WORK, ".zgroup") or OUR_LEVEL.fullmatch(name) for name in names)
+    return WORK in names and all(ours)
 
 
 class Folder(ABC):

@@ -30,6 +30,10 @@ _PREFIX = "lock."
 _held_here: set[str] = set()
 
 
+class BusyError(InputError):
+    """Another job holds the lock."""
+
+
 @dataclass(frozen=True)
 class Lock:
     """A held lock. Tasks carry a copy, to find out whether their job still holds it."""
@@ -165,9 +169,9 @@ def _key(number: int) -> str:
     return f"{WORK}/{_PREFIX}{number}"
 
 
-def _busy(folder: Folder, content: dict[str, Any]) -> InputError:
+def _busy(folder: Folder, content: dict[str, Any]) -> BusyError:
     who = f" (process {content['pid']} on {content['host']})" if "pid" in content else ""
-    return InputError(
+    return BusyError(
         f"Another job{who} is already running on {folder.location}; "
         f"wait for it, stop it with `gigadenoise cancel`, or choose another target."
     )

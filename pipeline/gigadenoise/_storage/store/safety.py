@@ -3,19 +3,20 @@
 import contextlib
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from gigadenoise._errors import InputError
+from gigadenoise._storage.image import AXES
 from gigadenoise._storage.location import Location
-from gigadenoise._storage.store.folder import WORK, Folder
+from gigadenoise._storage.store.folder import OUR_LEVEL, WORK, Folder
 
-_NODE_FILES = ("zarr.json", ".zarray", ".zgroup")
 _STORE_ENTRY = re.compile(
-    rf"zarr\.json|\.z(array|group|attrs|metadata)|{re.escape(WORK)}|\.DS_Store|Thumbs\.db|OME"
+    rf"zarr\.json|\.z(array|group|attrs|metadata)|{re.escape(WORK)}|\.DS_Store|Thumbs\.db"
 )
 _CHUNK_ENTRY = re.compile(r"c|(c\.)?\d+(\.\d+)*|.*\.partial")
-OUR_LEVEL = re.compile(r"scale\d+")
+_PATIENCE = 5.0
 _LINKS_SEARCHED = 2000
 
 
@@ -84,23 +85,87 @@ def _links_inside(folder: str) -> list[str]:
     return links[:: max(1, len(links) // 20)]
 
 
+def require_outside_images(target: Location) -> None:
+    """Refuse a place inside an array or a multiscale image, which writing there would corrupt."""
+    place = target
+    while place.parent != place:
+        place = place.parent
+        with contextlib.suppress(PermissionError):  # Access may be granted to one prefix only.
+            is_array, attributes = _node(Folder.at(place, _PATIENCE))
+            if is_array or _multiscales(attributes) or "gigadenoise" in attributes:
+                raise InputError(
+                    f"The target {target} lies inside the image {place}; write somewhere else."
+                )
+
+
 def require_only_a_store(folder: Folder, *, ours: bool) -> None:
-    """Refuse to replace a folder that holds anything but the parts of a zarr store."""
-    root = folder.read_json("zarr.json") or {}
-    names = folder.names()
-    is_array = ".zarray" in names or root.get("node_type") == "array"
-    is_store = ours or any(name in names for name in _NODE_FILES)
-    for name in sorted(names):
-        if not is_store or not (
-            _STORE_ENTRY.fullmatch(name)
-            or (ours and OUR_LEVEL.fullmatch(name))
-            or (_CHUNK_ENTRY.fullmatch(name) if is_array else _is_node(folder, name))
-        ):
-            raise InputError(
-                f"{folder.location} is a folder that holds other things, such as {name!r}, so it "
-                f"is never replaced; choose another target."
-            )
+    """Refuse to replace a folder that holds anything but one image's levels and coordinates."""
+    name = next(_strangers(folder, ours), None)
+    if name is not None:
+        raise InputError(
+            f"{folder.location} is a folder that holds other things, such as {name!r}, so it "
+            f"is never replaced; choose another target."
+        )
 
 
-def _is_node(folder: Folder, name: str) -> bool:
-    return any(folder.kind(f"{name}/{file}") for file in _NODE_FILES)
+def _strangers(folder: Folder, ours: bool) -> Iterator[str]:
+    names = _members(folder)
+    if not names:
+        return
+    is_array, attributes = _node(folder)
+    if is_array:
+        yield from (name for name in names if not _CHUNK_ENTRY.fullmatch(name))
+    elif ours:
+        levels = [f"{name}/image" for name in names if OUR_LEVEL.fullmatch(name)]
+        yield from _beside_levels(folder, "", levels, AXES)
+    else:
+        # A second entry of multiscales is a second image.
+        image = (_multiscales(attributes) or [{}])[0]
+        levels = [str(level.get("path")).strip("/") for level in _objects(image.get("datasets"))]
+        axes = [str(axis.get("name")) for axis in _objects(image.get("axes"))]
+        yield from _beside_levels(folder, "", levels, axes)
+
+
+def _beside_levels(
+    folder: Folder, prefix: str, levels: list[str], axes: Sequence[str]
+) -> Iterator[str]:
+    """What lies on the way down to the levels, and is neither one of them nor a coordinate."""
+    for name in _members(folder, prefix.rstrip("/")):
+        path = prefix + name
+        if path in levels:
+            continue
+        if any(level.startswith(f"{path}/") for level in levels):
+            yield from _beside_levels(folder, f"{path}/", levels, axes)
+        elif name not in axes or not _is_coordinate(folder, path):
+            yield path
+
+
+def _is_coordinate(folder: Folder, path: str) -> bool:
+    document = folder.read_json(f"{path}/zarr.json") or folder.read_json(f"{path}/.zarray")
+    if document is None:  # A killed job may have written its one chunk and no more.
+        return all(map(_CHUNK_ENTRY.fullmatch, _members(folder, path))) and (
+            folder.kind(path) == "directory"
+        )
+    return isinstance(document.get("shape"), list) and len(document["shape"]) == 1
+
+
+def _members(folder: Folder, key: str = "") -> list[str]:
+    return sorted(name for name in folder.names(key) if not _STORE_ENTRY.fullmatch(name))
+
+
+def _node(folder: Folder) -> tuple[bool, dict[str, Any]]:
+    """Whether a folder is a zarr array, and its attributes if it is a group."""
+    if (document := folder.read_json("zarr.json")) is not None:
+        attributes = document.get("attributes")
+        is_array = document.get("node_type") == "array"
+        return is_array, attributes if isinstance(attributes, dict) else {}
+    return folder.read(".zarray") is not None, folder.read_json(".zattrs") or {}
+
+
+def _multiscales(attributes: dict[str, Any]) -> list[dict[str, Any]]:
+    ome = attributes.get("ome")
+    return _objects((ome if isinstance(ome, dict) else attributes).get("multiscales"))
+
+
+def _objects(value: object) -> list[dict[str, Any]]:
+    return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []

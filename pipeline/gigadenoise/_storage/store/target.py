@@ -11,9 +11,9 @@ from gigadenoise._errors import InputError
 from gigadenoise._storage import writers
 from gigadenoise._storage.location import Location
 from gigadenoise._storage.readers import list_images
-from gigadenoise._storage.store.folder import WORK, Folder
+from gigadenoise._storage.store.folder import WORK, Folder, is_barely_begun
 from gigadenoise._storage.store.output import ROOT_FILES, read_record
-from gigadenoise._storage.store.safety import OUR_LEVEL, require_only_a_store
+from gigadenoise._storage.store.safety import require_only_a_store
 
 _LONGEST_NAME = 200
 _PATIENCE = 5.0  # A wrong address should not take long to be refused.
@@ -146,9 +146,7 @@ class Target:
 
 
 def _is_bare(names: list[str]) -> bool:
-    """Whether a folder is empty, or has only what a job writes before its first record."""
-    ours = (name in (WORK, ".zgroup") or OUR_LEVEL.fullmatch(name) for name in names)
-    return not names or (WORK in names and all(ours))
+    return not names or is_barely_begun(names)
 
 
 def _holds_image(location: Location, kind: str | None) -> bool:
