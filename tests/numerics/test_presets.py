@@ -50,7 +50,7 @@ def mean_psnr(paths, sigma, preset):
 def assert_close(result, expected):
     """The mirrored border makes ties for a pivot or a match, and these can go either way."""
     assert rms(result - expected) < 0.02
-    assert np.median(np.abs(result - expected)) < 0.001
+    assert np.quantile(np.abs(result - expected), 0.25) < 1e-5
 
 
 @every_method

@@ -40,9 +40,9 @@ def test_small_windows_predict_the_job_s_blocks(scripted_clock, full_rows, worke
     array = zarr.create_array("in.zarr", shape=(4096, 4096), chunks=(512, 512), dtype="u1")
     array[:full_rows] = np.tile(noisy(128, 128), (full_rows // 128, 32))
     found = preview("in.zarr", "--workers", workers)
-    blocks = full_rows * 4096 / timing.BLOCK**2
+    blocks = full_rows * 4096 / 1024**2  # An image of this size is cut into such tiles.
     for preset, rate in SECONDS_PER_PIXEL.items():
-        expected = blocks * (timing.BLOCK + MARGINS) ** 2 * rate / workers
+        expected = blocks * (1024 + MARGINS) ** 2 * rate / workers
         assert found["presets"][preset]["seconds"] == pytest.approx(expected, rel=0.02)
 
 

@@ -1,7 +1,9 @@
 """PSNR and megapixels per CPU-second of our presets and their peers, in memory."""
 
+import os
 import time
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,8 +27,8 @@ TARGETS = (
     ("paper", "flower", QUICK, 14, None),
     ("paper, PCA", "flower", QUICK, 1, None),
 )
-REPEATS = 5
-PATIENCE = 4.0  # Seconds after which a contender is not run again.
+REPEATS = 10
+PATIENCE = 8.0  # Seconds after which a contender is not run again.
 
 
 class Score(NamedTuple):
@@ -47,16 +49,32 @@ OURS = {
 }
 
 
-def measure(denoiser: Denoiser, clean: Sequence[np.ndarray], sigma: float, repeats: int) -> Score:
-    """The quickest of several runs, in the CPU time of all threads, after any compilation."""
+def measure(
+    contenders: dict[str, Denoiser], clean: Sequence[np.ndarray], sigma: float, repeats: int
+) -> dict[str, Score]:
+    """Each one's least CPU time on each image. They take turns, to share the machine's moods."""
     noisy = with_noise(clean, sigma)
-    denoiser(noisy[0][:64, :64].copy(), sigma)
-    times: list[float] = []
-    while len(times) < repeats and sum(times) < PATIENCE:
-        start = time.process_time()
-        results = [denoiser(image, sigma) for image in noisy]
-        times.append(time.process_time() - start)
-    return Score(mean_psnr(results, clean), sum(image.size for image in noisy) / min(times) / 1e6)
+    psnrs, spent = {}, dict.fromkeys(contenders, 0.0)
+    least = {name: np.full(len(noisy), np.inf) for name in contenders}
+    for denoiser in contenders.values():
+        denoiser(noisy[0][:64, :64].copy(), sigma)  # Compiles.
+    for _, (name, denoiser) in product(range(repeats), contenders.items()):
+        if spent[name] < PATIENCE:
+            results, times = zip(*(timed(denoiser, image, sigma) for image in noisy), strict=True)
+            least[name], psnrs[name] = np.minimum(least[name], times), mean_psnr(results, clean)
+            spent[name] += sum(times)
+    megapixels = sum(image.size for image in noisy) / 1e6
+    return {name: Score(psnrs[name], megapixels / least[name].sum()) for name in contenders}
+
+
+def timed(denoiser: Denoiser, image: np.ndarray, sigma: float) -> tuple[np.ndarray, float]:
+    start = time.process_time()
+    return denoiser(image, sigma), time.process_time() - start
+
+
+def use_one_core() -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
 
 def print_targets(scores: dict[str, dict[str, Score]]) -> None:
@@ -92,15 +110,13 @@ def plot(scores: dict[str, dict[str, Score]], path: Path) -> None:
 
 def main() -> None:
     images, output = parse_arguments(__doc__)
+    use_one_core()
     scores = {}
     for case, (sigma, boost) in CASES.items():
         contenders = OURS | peers.installed(boost)
         if case == "flower" or images.quick:
             contenders.pop(REFERENCE, None)  # It would take minutes.
-        scores[case] = {
-            name: measure(denoiser, images[case], sigma, 1 if images.quick else REPEATS)
-            for name, denoiser in contenders.items()
-        }
+        scores[case] = measure(contenders, images[case], sigma, 1 if images.quick else REPEATS)
     header = [f"{case}, σ = {CASES[case][0]}: {unit}" for case in CASES for unit in ("dB", "MP/s")]
     rows = []
     for name in scores["Set12"]:

@@ -16,7 +16,6 @@ from gigadenoise._api.options import PathOrUrl, locate
 from gigadenoise._api.planning import open_input
 from gigadenoise._errors import InputError
 from gigadenoise._jobs import losses
-from gigadenoise._jobs.comparing import in_threads
 from gigadenoise._jobs.failures import explained
 from gigadenoise._jobs.plane_noise import fit_and_check
 from gigadenoise._jobs.sampling import fit_image
@@ -112,7 +111,7 @@ def denoise(
             result = result.map_blocks(_warn_of_losses, array, info.nodata, meta=result._meta)
     else:
         whole = Box(0, 0, *plane_shape(info))
-        result = denoiser.denoise(array, whole, whole, in_threads)
+        result = denoiser.denoise(array, whole, whole, threaded=True)
         _warn_of_losses(result, array, info.nodata)
     return image.copy(data=result) if is_data_array(image) else result
 

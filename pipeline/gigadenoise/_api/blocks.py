@@ -1,19 +1,19 @@
 """Denoise arrays in memory, whole or as the blocks of a Dask array."""
 
 import itertools
-from collections.abc import Callable, Iterable
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gigadenoise._api.adapters import as_five_axes
+from gigadenoise._jobs.comparing import in_threads, usable_threads
 from gigadenoise._jobs.operations import Denoise, Window
 from gigadenoise._storage.image import ImageInfo
 from gigadenoise._storage.store.output import plane_shape
-from gigadenoise._tiling import Box, cells_touching
+from gigadenoise._tiling import Box, cells_needed
 
-_TILE = 1024
 _SMALLEST_BLOCK = 256  # Smaller blocks would be mostly halo.
 
 
@@ -25,32 +25,49 @@ class BlockDenoiser:
     dtype: np.dtype
 
     def denoise(
-        self, pixels: np.ndarray, area: Box, core: Box, mapper: Callable[..., Iterable[Any]] = map
+        self, pixels: np.ndarray, area: Box, core: Box, *, threaded: bool = False
     ) -> np.ndarray:
         """The `core` of an array that holds `area` of the image, tile by tile to bound memory."""
         sides = dict(zip("yx", core.shape, strict=True))
         shape = [sides.get(dim, size) for dim, size in zip(self.dims, pixels.shape, strict=True)]
-        result = np.empty(shape, self.dtype)
-        source, destination = as_five_axes(pixels, self.dims), as_five_axes(result, self.dims)
+        source = as_five_axes(pixels, self.dims)
         halo, native = self.operation.halo(), self.dtype.newbyteorder("=")
 
-        def fill(task: tuple[int, int, Box]) -> None:
-            t, z, cell = task
-            tile = Box(*(edge + start for edge, start in zip(cell, 2 * core.origin, strict=True)))
-            tile = tile.clipped(core)
+        def denoised(t: int, z: int, tile: Box) -> np.ndarray:
             around = tile.padded(halo, plane_shape(self.info))
             part = source[t, :, z][around.within(area)]
             if part.strides[-1] != part.itemsize or part.dtype != self.info.dtype:
                 part = np.ascontiguousarray(part, self.info.dtype)
-            window = Window(part, around, tile, 0, self.info)
-            destination[t, :, z][tile.within(core)] = self.operation.apply(window, native)
+            return self.operation.apply(Window(part, around, tile, 0, self.info), native)
 
-        side = _TILE if self.info.size("c") <= 4 else _TILE // 2
-        cells = list(cells_touching(Box(0, 0, *core.shape), (side, side)))
-        tasks = list(itertools.product(range(source.shape[0]), range(source.shape[2]), cells))
-        for _ in (mapper if len(tasks) > 1 else map)(fill, tasks):
+        planes = list(itertools.product(range(source.shape[0]), range(source.shape[2])))
+        wanted = cells_needed(usable_threads(), len(planes)) if threaded else 1
+        tasks = [(*plane, tile) for plane in planes for tile in self._tiles(core, wanted)]
+        if len(tasks) == 1 and self.dims == ("y", "x"):  # A copy would be felt.
+            return denoised(*tasks[0])[0].astype(self.dtype, copy=False)
+        result = np.empty(shape, self.dtype)
+        destination = as_five_axes(result, self.dims)
+
+        def fill(task: tuple[int, int, Box]) -> None:
+            t, z, tile = task
+            destination[t, :, z][tile.within(core)] = denoised(t, z, tile)
+
+        for _ in (in_threads if threaded and len(tasks) > 1 else map)(fill, tasks):
             pass
         return result
+
+    def _tiles(self, core: Box, wanted: int) -> list[Box]:
+        """Tiles of even size: large ones waste least on halos, if there are enough to share."""
+        channels = self.info.size("c")
+        for side in (2400, 1600, 1024) if channels == 1 else (1024 if channels <= 4 else 512,):
+            counts = [cells_needed(length, side) for length in core.shape]
+            if math.prod(counts) >= wanted:
+                break
+        height, width = map(cells_needed, core.shape, counts)
+        corners = itertools.product(
+            range(core.top, core.bottom, height), range(core.left, core.right, width)
+        )
+        return [Box(y, x, y + height, x + width).clipped(core) for y, x in corners]
 
     def lazily(self, array: Any) -> Any:
         """A Dask array with the chunks of `array`. Nothing is computed."""

@@ -21,13 +21,16 @@ from gigadenoise._numerics.noise.removal import Remover
 from gigadenoise._numerics.noise.stabilising import restore, stabilise
 from gigadenoise._numerics.settings import Settings
 
-BLOCK = 1024
-"""A window is worked through in blocks of at most this side, so that memory stays small."""
+BLOCK = 2400
+"""A window is worked through in blocks of at most this side, so that memory stays bounded.
+
+One float32 plane of it, with its margins, is still small enough for the C library to reuse.
+"""
 
 _CORRELATED_MARGIN = 1.08
 """Real noise is never whitened exactly, and assuming too little costs far more than too much."""
 
-_BYTES_PER_BLOCK_VALUE = 80
+_BYTES_PER_BLOCK_VALUE = {"paper": 60, "fast": 60, "balanced": 88, "best": 88}
 _BEYOND_REACH = max(filling.REACH, flats.STARVED_SIDE)
 
 
@@ -42,7 +45,7 @@ def working_bytes(channels: int, height: int, width: int, settings: Settings) ->
     margins = 2 * (reach(settings) + 2 * whitening.RADIUS + _BEYOND_REACH)
     block = (min(height, BLOCK) + margins) * (min(width, BLOCK) + margins)
     tile = (height + margins) * (width + margins) + height * width
-    return channels * (_BYTES_PER_BLOCK_VALUE * block + 8 * tile)
+    return channels * (_BYTES_PER_BLOCK_VALUE[settings.preset] * block + 8 * tile)
 
 
 def denoise_window(
