@@ -184,6 +184,8 @@ def benchmark(images: Images, folder: Path) -> Results:
     many = results.add(f"flower as {count} PNG files of {CHUNK}²", run, count * CHUNK**2)
     results.at_least("Speed on the PNG files over one large image", many / speed, 1 / 3)
     if not images.quick:
+        run = command("batch", files, "--output", folder / "shared", "--shared-noise")
+        results.add("the same with `--shared-noise`", run, count * CHUNK**2)
         small_image(files / "0.png", results)
 
     against_the_peer("leaves", noisy_mosaic(leaves, side, folder)[0], side, 15, results)
