@@ -32,7 +32,8 @@ def run(tmp_path, monkeypatch, capsys):
 def test_denoise_folder(run):
     _, first, second = run("denoise_folder.py", "noisy", "out")
     assert first[:2] == ["0.ome.tif", "done"] and first[2:] == second[2:]
-    assert np.std(tifffile.imread("out/1.ome.tif") - scene(96, 96)) < 6
+    before, after = (iio.imread("noisy/1.png"), tifffile.imread("out/1.ome.tif")) - scene(96, 96)
+    assert after.std() < 0.65 * before.std()
 
 
 def test_compare_settings(run):

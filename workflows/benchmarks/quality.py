@@ -48,12 +48,17 @@ def print_paper(images: Images) -> None:
     clean, rows = images["flower"], []
     for method, published in PAPER.items():
         options = {"preset": "paper", "method": method}
-        scores = [score(with_noise(clean, s), clean, sigma=s, **options) for s in SIGMAS]
+        results = [gigadenoise.denoise(with_noise(clean, s)[0], sigma=s, **options) for s in SIGMAS]
+        scores = [
+            gigadenoise.psnr(result, clean[0]) for result in results
+        ]  # The paper does not clip.
         rows.append(
             (method, *(f"{a:.2f} ({b:.2f})" for a, b in zip(scores, published, strict=True)))
         )
     header = ("Method", *(f"σ = {sigma}" for sigma in SIGMAS))
-    print_table("The paper preset on flower, with the paper's figure in brackets", header, rows)
+    print_table(
+        "The paper preset on flower, unclipped, with the paper's figure in brackets", header, rows
+    )
 
 
 def print_noise_models(images: Images) -> None:

@@ -85,7 +85,7 @@ def print_targets(scores: dict[str, dict[str, Score]]) -> None:
             ratio, gain = own.speed / other.speed, own.psnr - other.psnr
             met = ratio >= least_ratio and (least_gain is None or gain > least_gain)
             goal = f"{least_ratio}x" + ("" if least_gain is None else f", {least_gain:+} dB")
-            rows.append((name, case, peer, f"{ratio:.1f}x, {gain:+.2f} dB", goal, verdict(met)))
+            rows.append((name, case, peer, f"{ratio:.3g}x, {gain:+.2f} dB", goal, verdict(met)))
     print_table("Against the peers", ("Ours", "Images", "Peer", "Measured", "Target", ""), rows)
 
 

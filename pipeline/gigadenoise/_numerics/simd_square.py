@@ -9,11 +9,14 @@ from numba.core import cgutils
 from gigadenoise._numerics.simd_type import (
     LANES,
     LONG,
+    PIECE,
     VectorType,
     generator,
     halves,
     intrinsic,
     is_floats,
+    lanewise,
+    load_pieces,
     pack,
     pick,
 )
@@ -67,3 +70,21 @@ def transpose_square(_: Any, vector: Any) -> Any:
         return pack(builder, [pick(builder, upper, lower, run) for run in runs])
 
     return vector(vector), generator(emit)
+
+
+@intrinsic
+def mix_rows(_: Any, vector: Any, array: Any, index: Any) -> Any:
+    """The sum over rows r of row r, repeated down the square, times the r-th square in `array`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        count, table = vector.pieces, signature.replace(args=signature.args[1:])
+        shares = load_pieces(context, builder, table, values[1:], _SQUARE * count)
+        pieces, sums = cgutils.unpack_tuple(builder, values[0]), [PIECE(None)] * count
+        for row in range(_SQUARE):
+            piece, start = pieces[row // 2], row % 2 * _SQUARE
+            repeated = pick(builder, piece, piece, [*range(start, start + _SQUARE)] * 2)
+            for i in range(count):
+                sums[i] = lanewise("fmuladd")(builder, repeated, shares[row * count + i], sums[i])
+        return pack(builder, sums)
+
+    return (vector(vector, array, types.intp), generate) if is_floats(array) else None

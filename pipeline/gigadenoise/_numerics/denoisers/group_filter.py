@@ -56,7 +56,6 @@ class GroupScratch(NamedTuple):
     """For each patch size, ones in the lanes that it fills."""
     identity: np.ndarray
     cosines: np.ndarray
-    spare: np.ndarray
     partial_sums: np.ndarray
     factor: np.ndarray
     basis: np.ndarray
@@ -75,7 +74,6 @@ class GroupScratch(NamedTuple):
             masks,
             identity,
             cosine_tables(),
-            spare=aligned_zeros(CELLS),
             partial_sums=aligned_zeros(MOST_MEMBERS, LANES),
             factor=aligned_zeros(CELLS, ROW),
             basis=aligned_zeros(CELLS, ROW),
@@ -111,7 +109,7 @@ def filter_group(
     detail, pilot_detail = mean - mask * level, pilot_mean - mask * pilot_level
     flatness = choices.flat_trace / (choices.flat_trace + trace)
     noise = (choices.mean_noise + choices.flat_noise * flatness) / np.float32(count)
-    detail = shrink_mean(detail, pilot_detail, noise, size, scratch.cosines, scratch.spare)
+    detail = shrink_mean(detail, pilot_detail, noise, size, scratch.cosines)
     level += (pilot_level - level) * flatness
     _rebuild_members(patches, count, rank, fma(mask, level, detail), scratch)
     return trace

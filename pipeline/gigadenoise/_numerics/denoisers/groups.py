@@ -104,9 +104,26 @@ def denoise_groups(
     for strip in _reference_strips(box, image_shape, grouping.phase):
         local = Box(*(edge - start for edge, start in zip(strip, noisy.box[:2] * 2, strict=True)))
         _sweep(sheets, local, grouping, choices, group, matcher, scratch, exact, colour)
-    weights = corners.cumsum(0, dtype=np.int32).cumsum(1, dtype=np.int32)
-    rows, columns = slice(REACH, height - REACH), slice(REACH, width - REACH)
-    return sums[:, rows, columns] / weights[rows, columns].astype(np.float32)
+    result = Sheet.empty(channels, box).pixels
+    _divide(sums, corners, np.zeros(width, np.float32), result)
+    return result
+
+
+@kernel
+def _divide(sums: np.ndarray, corners: np.ndarray, weights: np.ndarray, result: np.ndarray) -> None:
+    """Divide by each pixel's total weight: the sum of the corners above it and to its left."""
+    channels, height, width = result.shape
+    for y in range(1, REACH + height):
+        line, above, running = corners[y], corners[y - 1], 0
+        for x in range(len(line)):
+            line[x] += above[x]
+        if y >= REACH:
+            for x in range(REACH + width):
+                running += line[x]
+                weights[x] = running
+            for channel in range(channels):
+                for x in range(width):
+                    result[channel, y - REACH, x] = sums[channel, y, REACH + x] / weights[REACH + x]
 
 
 def _reference_strips(box: Box, image_shape: tuple[int, int], phase: int) -> list[Box]:

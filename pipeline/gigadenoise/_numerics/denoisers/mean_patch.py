@@ -5,8 +5,8 @@ import functools
 import numpy as np
 
 from gigadenoise._numerics.compiling import inline, step
-from gigadenoise._numerics.simd import Vector, aligned_zeros, fma, load_wide, splat_wide, store
-from gigadenoise._numerics.simd_square import load_square, transpose_square
+from gigadenoise._numerics.simd import Vector, aligned_zeros
+from gigadenoise._numerics.simd_square import mix_rows, transpose_square
 
 SQUARE = 8
 """Every patch is held in a square of this size, with zeros to its right and below."""
@@ -16,7 +16,7 @@ _TABLE = SQUARE * CELLS
 
 @functools.cache
 def cosine_tables() -> np.ndarray:
-    """For each patch size, the orthonormal DCT and its inverse, laid out for `_transform`."""
+    """For each patch size, the orthonormal DCT and its inverse, laid out for `mix_rows`."""
     tables = aligned_zeros(SQUARE + 1, 2, SQUARE, SQUARE, SQUARE)
     for size in range(1, SQUARE + 1):
         cosines = np.cos(np.pi * np.outer(np.arange(size), np.arange(size) + 0.5) / size)
@@ -28,33 +28,16 @@ def cosine_tables() -> np.ndarray:
 
 @step
 def shrink_mean(
-    noisy: Vector,
-    pilot: Vector,
-    noise: np.float32,
-    size: int,
-    tables: np.ndarray,
-    spare: np.ndarray,
+    noisy: Vector, pilot: Vector, noise: np.float32, size: int, tables: np.ndarray
 ) -> Vector:
     """Wiener-filter a patch whose noise has this variance, taking the pilot as the signal."""
     forward, inverse = 2 * size * _TABLE, (2 * size + 1) * _TABLE
-    signal = _transform(pilot, tables, forward, spare)
+    signal = _transform(pilot, tables, forward)
     power = signal * signal
-    kept = _transform(noisy, tables, forward, spare) * power / (power + noise)
-    return _transform(kept, tables, inverse, spare)
+    return _transform(_transform(noisy, tables, forward) * power / (power + noise), tables, inverse)
 
 
 @inline
-def _transform(patch: Vector, tables: np.ndarray, at: int, spare: np.ndarray) -> Vector:
+def _transform(patch: Vector, tables: np.ndarray, at: int) -> Vector:
     """Along both axes. The result is transposed, which the inverse undoes."""
-    columns_done = _transform_columns(patch, tables, at, spare)
-    return _transform_columns(transpose_square(columns_done), tables, at, spare)
-
-
-@inline
-def _transform_columns(patch: Vector, tables: np.ndarray, at: int, spare: np.ndarray) -> Vector:
-    store(spare, 0, patch)
-    result = splat_wide(0, CELLS)
-    for row in range(SQUARE):
-        repeated = load_square(spare, row * SQUARE, 0)
-        result = fma(repeated, load_wide(tables, at + row * CELLS, CELLS), result)
-    return result
+    return mix_rows(transpose_square(mix_rows(patch, tables, at)), tables, at)
