@@ -19,7 +19,7 @@ lint: $(VENV)/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# The fastest peer needs Python 3.12 or later. Keep the machine idle: this takes 10 minutes.
+# The fastest peer needs Python 3.12 or later. Keep the machine idle: this takes 15 minutes.
 benchmark: $(BIN)/uv
 	$(BIN)/uv pip install -q --python $(BIN)/python --compile-bytecode -e . --group benchmark
 	$(BIN)/python workflows/benchmarks/quality.py --data $(DATA)

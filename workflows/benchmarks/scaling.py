@@ -34,14 +34,15 @@ AS_IN_THE_RECIPES = {
 
 class Sizes(NamedTuple):
     tile: int
-    tiles_across: int
+    tiles_across: dict[str, int]
+    """For each preset that is run on one worker and on two."""
     samples: int
     sample_seconds: float
     tiles_across_in_s3: int
 
 
-FULL = Sizes(2048, tiles_across=12, samples=6, sample_seconds=8, tiles_across_in_s3=5)
-QUICK = Sizes(256, tiles_across=2, samples=2, sample_seconds=0.5, tiles_across_in_s3=1)
+FULL = Sizes(2048, {"fast": 16, "balanced": 6}, samples=6, sample_seconds=8, tiles_across_in_s3=5)
+QUICK = Sizes(256, {"fast": 2}, samples=2, sample_seconds=0.5, tiles_across_in_s3=1)
 
 
 class Sample(NamedTuple):
@@ -74,29 +75,35 @@ def peak_memory(process: Process) -> float:
 
 
 def two_workers_against_one(cluster: Loopback, sizes: Sizes) -> None:
-    folder, side = cluster.folder, sizes.tile * sizes.tiles_across
-    source = make_source(folder / "large.zarr", side, sizes.tile, sizes.tiles_across)
+    folder, jobs = cluster.folder, {}
+    for preset, across in sizes.tiles_across.items():
+        side = sizes.tile * across
+        jobs[preset] = make_source(folder / f"{preset}.zarr", side, sizes.tile, across), side
     small = make_source(folder / "small.zarr", 1024, 1024, 1)
 
-    def run(source: Path, tile: int) -> dict:
+    def run(source: Path, tile: int, preset: str) -> dict:
         shutil.rmtree(folder / "out.zarr", ignore_errors=True)
-        words = (source, folder / "out.zarr", f"--sigma={SIGMA}", f"--tile={tile}")
-        return cluster.denoise(*words).result()
+        options = (f"--sigma={SIGMA}", f"--tile={tile}", f"--preset={preset}")
+        return cluster.denoise(source, folder / "out.zarr", *options).result()
 
-    rows, speeds = [], []
+    rows, speeds = [], {}
     for count in (1, 2):
         cluster.start_workers(1)
-        run(small, 256)  # So that every worker has loaded its kernels.
-        start = sum(map(cpu_seconds, cluster.workers))
-        report = run(source, sizes.tile)
-        busy = (sum(map(cpu_seconds, cluster.workers)) - start) / report["tiles"]
-        speeds.append(report["megapixels_per_second"])
-        memory = max(map(peak_memory, cluster.workers))
-        rows.append((count, f"{speeds[-1]:.1f}", f"{1000 * busy:.0f}", f"{memory:.0f}"))
-    header = ("Workers of one thread", "MP/s", "Worker CPU ms a tile", "Peak MiB of a worker")
-    print_table(f"{side}², fast preset, tiles of {sizes.tile}²", header, rows)
-    ratio = speeds[1] / speeds[0]
-    print(f"Two workers give {ratio:.2f} times one; target 1.8: {verdict(ratio >= 1.8)}.\n")
+        for preset, (source, side) in jobs.items():
+            run(small, 256, preset)  # So that every worker has loaded its kernels.
+            start = sum(map(cpu_seconds, cluster.workers))
+            report = run(source, sizes.tile, preset)
+            busy = (sum(map(cpu_seconds, cluster.workers)) - start) / report["tiles"]
+            speed = speeds[preset, count] = report["megapixels_per_second"]
+            memory = max(map(peak_memory, cluster.workers))
+            figures = f"{speed:.1f}", f"{1000 * busy:.0f}", f"{memory:.0f}"
+            rows.append((f"{preset}, {side}²", count, *figures))
+    header = ("Job", "Workers", "MP/s", "Worker CPU ms a tile", "Peak MiB of a worker")
+    print_table(f"Workers of one thread, tiles of {sizes.tile}²", header, sorted(rows))
+    for preset in jobs:
+        ratio = speeds[preset, 2] / speeds[preset, 1]
+        print(f"Two workers give {ratio:.2f} times one on {preset}; ", end="")
+        print(f"target 1.8: {verdict(ratio >= 1.8)}.\n")
 
 
 def terapixel_job(cluster: Loopback, sizes: Sizes) -> None:
