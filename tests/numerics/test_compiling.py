@@ -43,6 +43,20 @@ def test_the_cache_is_used_until_a_helper_changes_or_it_is_damaged(run, tmp_path
     assert [run(2), run(2)] == [["3", "0"], ["3", "1"]]
 
 
+def test_an_entry_for_other_types_is_not_used(tmp_path):
+    script = tmp_path / "twice.py"
+    script.write_text(
+        "from gigadenoise._numerics.compiling import kernel\n"
+        "@kernel\ndef twice(x):\n    return 2 * x\n"
+        "print(twice(1.25), twice(3))"
+    )
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "text": True}
+    first = subprocess.check_output([sys.executable, script], **options)
+    for_floats, for_integers = sorted(tmp_path.rglob("*.nbc"))
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert subprocess.check_output([sys.executable, script], **options) == first == "2.5 6\n"
+
+
 def test_kernels_run_where_no_cache_can_be_written(run, tmp_path):
     blocked = tmp_path / "__pycache__"
     blocked.touch()  # A file in the way stops even root.

@@ -31,12 +31,14 @@ class _FolderCache(FunctionCache):
         return (*super()._index_key(sig, codegen), _digest(folder))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # A damaged entry costs only a compilation.
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
+        with contextlib.suppress(Exception):
+            found = super().load_overload(sig, target_context)
+            # Processes that save different types at once can take each other's file.
+            if found is None or found.signature.args == tuple(sig):
+                return found
+        with contextlib.suppress(OSError):  # A bad entry costs only a compilation.
+            self.flush()
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError):
