@@ -42,7 +42,8 @@ class BlockDenoiser:
 
         planes = list(itertools.product(range(source.shape[0]), range(source.shape[2])))
         wanted = cells_needed(usable_threads(), len(planes)) if threaded else 1
-        tasks = [(*plane, tile) for plane in planes for tile in self._tiles(core, wanted)]
+        tiles = self._tiles(core, wanted)
+        tasks = [(*plane, tile) for plane in planes for tile in tiles]
         if len(tasks) == 1 and self.dims == ("y", "x"):  # A copy would be felt.
             return denoised(*tasks[0])[0].astype(self.dtype, copy=False)
         result = np.empty(shape, self.dtype)
