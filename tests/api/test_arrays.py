@@ -183,3 +183,9 @@ def test_an_array_of_several_tiles_matches_one_tile_of_a_job(tmp_path):
     pixels = noisy(30, 1500)
     assert run_here(save(tmp_path / "in.zarr", pixels), tmp_path / "out.zarr").tiles == 1
     np.testing.assert_array_equal(denoise(pixels), load(tmp_path / "out.zarr"))
+
+
+@pytest.mark.parametrize("shape", [(0, 9), (0, 20, 20), (2, 0, 20, 20)])
+def test_an_empty_array_is_refused_whichever_axis_is_empty(shape):
+    with pytest.raises(InputError, match="has no pixels"):
+        denoise(np.zeros(shape), sigma=1)

@@ -82,6 +82,8 @@ def adapt(
     names, attributes = (value.dims, value.attrs) if is_data_array(value) else ((), {})
     if axes is not None and channel_axis is not None:
         raise InputError("Give axes or channel_axis, not both.")
+    if 0 in array.shape:
+        raise InputError(f"{ARRAY_NAME} has no pixels: its shape is {array.shape}.")
     letters = () if axes is None else axis_rules.parse(axes)
     if axes is None:
         dims = _dims(array.shape, names, channel_axis)
