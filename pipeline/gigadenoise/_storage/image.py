@@ -1,7 +1,7 @@
 """What every reader returns and every writer takes: an image that is read by windows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -144,6 +144,17 @@ class Image(ABC):
     @abstractmethod
     def fingerprint(self) -> str:
         """Text that is the same on every machine, and changes when the stored image does."""
+
+    def block_depth(self, axis: str) -> int:
+        """How many planes along t or z are decoded together."""
+        return 1
+
+    def read_planes(self, planes: Sequence[Plane], rows: slice, columns: slice) -> np.ndarray:
+        """One window of planes that follow each other along t or z, as (planes, channels, ...).
+
+        An image whose blocks span planes decodes each block once.
+        """
+        return np.stack([self.read(plane, rows, columns) for plane in planes])
 
     def bands(self, plane: Plane, height: int) -> Iterator[np.ndarray]:
         """Full-width windows of `height` rows from the top down, decoding each block once."""
