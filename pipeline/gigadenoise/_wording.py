@@ -17,3 +17,7 @@ def sizes(values: float | Sequence[float] | None) -> str:
     if len(values) > _MOST_LISTED:
         return f"{rounded(min(values))} to {rounded(max(values))}"
     return ", ".join(map(rounded, values))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"

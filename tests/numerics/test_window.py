@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from scipy.ndimage import distance_transform_edt
 
 from gigadenoise._numerics import tile_filter, window
+from gigadenoise._numerics.adapter import NoiseAdapter
 from gigadenoise._numerics.noise.channel import ChannelNoise, Component, Grain, ImageNoise
 from gigadenoise._numerics.noise.model import NoiseModel
 from gigadenoise._numerics.placed import Placed
 from gigadenoise._numerics.settings import Settings
-from gigadenoise._tiling import Box
+from gigadenoise._tiling import Box, Part
 from tests.numerics.noise.scenes import denoise, gaussian, scene, to_bytes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -46,9 +47,8 @@ def _in_tiles(image, tile, noise, **options):
         box = Box(top, left, top + tile[0], left + tile[1]).inside((height, width))
         area = box.padded(margin, (height, width))
         result[:, box.rows, box.columns] = window.denoise_window(
-            Placed(image[:, area.rows, area.columns], *area.origin),
-            box,
-            (height, width),
+            {0: Placed(image[:, area.rows, area.columns], *area.origin)},
+            Part(box, (height, width)),
             settings=chosen,
             noise=noise,
         )
@@ -111,9 +111,8 @@ def test_blocks_change_no_bit(monkeypatch):
 def test_a_window_without_its_halo_is_refused():
     with pytest.raises(ValueError, match="halo"):
         window.denoise_window(
-            Placed(gaussian((1, 50, 50)), 0, 0),
-            Box(0, 0, 50, 50),
-            (500, 500),
+            {0: Placed(gaussian((1, 50, 50)), 0, 0)},
+            Part(Box(0, 0, 50, 50), (500, 500)),
             settings=Settings(),
             noise=MODELS["white"],
         )
@@ -155,7 +154,7 @@ def test_constant_areas_stay_exactly(model):
 
 @pytest.mark.parametrize("value", [0, 3.3, np.nan])
 def test_an_empty_window_never_reaches_the_denoiser(monkeypatch, value):
-    monkeypatch.delattr(tile_filter.NoiseAdapter, "denoise")
+    monkeypatch.delattr(NoiseAdapter, "denoise")
     image = np.full((2, 100, 100), value)
     assert denoise(image, 5).tobytes() == image.tobytes()
 

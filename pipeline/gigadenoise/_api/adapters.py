@@ -11,7 +11,7 @@ import numpy as np
 
 from gigadenoise._api.checks import checked_nodata
 from gigadenoise._errors import InputError
-from gigadenoise._jobs.sampling import Places
+from gigadenoise._jobs.reading import Places
 from gigadenoise._storage.image import AXES, Image
 from gigadenoise._storage.readers import ArrayImage
 from gigadenoise._storage.readers.base import axes as axis_rules
@@ -29,15 +29,24 @@ class Adapted(NamedTuple):
 
     def windows(self, image: Image, places: Places) -> list[np.ndarray]:
         """Several windows at once, so that Dask computes each chunk only once."""
-        parts = []
-        for number, box in places:
-            t, z = image.info.plane_at(number)
-            index = {"t": slice(t, t + 1), "z": slice(z, z + 1), "y": box.rows, "x": box.columns}
-            parts.append(self.array[tuple(index.get(dim, slice(None)) for dim in self.dims)])
+        parts = self.parts(places)
         if is_dask(self.array):
             parts = sys.modules["dask"].compute(*parts)
-        planes = (as_five_axes(np.asarray(part), self.dims)[0, :, 0] for part in parts)
-        return [np.ascontiguousarray(plane, image.info.dtype) for plane in planes]
+        return as_windows(parts, self.dims, image.info.dtype)
+
+    def parts(self, places: Places) -> list[Any]:
+        """The windows in the array's own kind and axes."""
+        parts = []
+        for number, box in places:
+            t, z = self.image.info.plane_at(number)
+            index = {"t": slice(t, t + 1), "z": slice(z, z + 1), "y": box.rows, "x": box.columns}
+            parts.append(self.array[tuple(index.get(dim, slice(None)) for dim in self.dims)])
+        return parts
+
+
+def as_windows(parts: Sequence[Any], dims: tuple[str, ...], dtype: np.dtype) -> list[np.ndarray]:
+    planes = (as_five_axes(np.asarray(part), dims)[0, :, 0] for part in parts)
+    return [np.ascontiguousarray(plane, dtype) for plane in planes]
 
 
 def _is_instance(value: object, module: str, name: str) -> bool:

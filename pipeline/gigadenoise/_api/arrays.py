@@ -1,5 +1,6 @@
 """Denoise an array, measure its noise, or open a stored image as one."""
 
+import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ from gigadenoise._api.lazy import as_data_array
 from gigadenoise._api.planning import open_input
 from gigadenoise._declaring import build
 from gigadenoise._errors import InputError
+from gigadenoise._jobs.bands import has_many_bands, spectral_sample
 from gigadenoise._jobs.failures import explained
 from gigadenoise._jobs.operations import Denoise
 from gigadenoise._jobs.sampling import fit_image
@@ -22,7 +24,6 @@ from gigadenoise._numerics.noise.channel import KINDS
 from gigadenoise._numerics.noise.model import NoiseModel
 from gigadenoise._numerics.settings import Settings
 from gigadenoise._options import Options, PathOrUrl
-from gigadenoise._tiling import Box
 
 if TYPE_CHECKING:
     import xarray
@@ -43,14 +44,19 @@ def denoise_array(image: Any, channel_axis: int | str | None, options: Options) 
         operation = operation.with_fitted(model)
 
     denoiser = BlockDenoiser(operation, info, adapted.dims, result_type)
+    if has_many_bands(operation, info):
+        sample = adapted.parts(spectral_sample(adapted.image))
+        prepare = sys.modules["dask"].delayed if is_dask(array) else lambda function: function
+        prepared = prepare(denoiser.with_spectra_of)(sample)
+    else:
+        prepared = denoiser
     if is_dask(array):
-        result = denoiser.lazily(array)
+        result = denoiser.lazily(array, prepared)
         if type_limits.may_lose(array.dtype, result_type):
             meta = np.empty((0,) * array.ndim, result_type)
             result = result.map_blocks(_warn_of_losses, array, info.nodata, meta=meta)
     else:
-        whole = Box(0, 0, *info.plane_shape)
-        result = denoiser.denoise(array, whole, whole, threaded=True)
+        result = prepared.denoise(array, denoiser.whole, denoiser.whole, threaded=True)
         _warn_of_losses(result, array, info.nodata)
     return image.copy(data=result) if is_data_array(image) else result
 
@@ -65,6 +71,7 @@ def estimate_noise(
     image: Any,
     *,
     noise: str = "auto",
+    along: str | None = None,
     remove: str | Sequence[str] = (),
     mosaic: bool | None = None,
     channel_axis: int | str | None = None,
@@ -78,7 +85,9 @@ def estimate_noise(
     """
     if noise not in KINDS:
         raise InputError(f"noise is {noise!r}; choose one of {', '.join(KINDS)}.")
-    operation = Denoise(build(Settings, {"remove": remove, "mosaic": mosaic}), noise)
+    operation = Denoise(
+        build(Settings, {"along": along, "remove": remove, "mosaic": mosaic}), noise
+    )
     if not is_path(image):
         adapted = adapt(image, channel_axis=channel_axis, axes=axes, nodata=nodata)
         checks.for_image(operation, adapted.image.info)

@@ -11,6 +11,7 @@ from gigadenoise._errors import InputError
 from gigadenoise._jobs.operations import AddNoise, Denoise
 from gigadenoise._numerics.noise.channel import KINDS
 from gigadenoise._numerics.noise.model import NoiseModel, noise_of, with_channels
+from gigadenoise._numerics.settings import STACK_AXES
 from gigadenoise._options import Options, PathOrUrl
 from gigadenoise._storage.image import ImageInfo
 from gigadenoise._storage.io.location import Location
@@ -54,6 +55,7 @@ def for_image(operation: Denoise, info: ImageInfo) -> Denoise:
             f"A raw mosaic has one channel and at least 2x2 pixels, but the image has the shape "
             f"{info.shape} ({', '.join(info.dims)}); leave out --mosaic."
         )
+    _require_axis(operation.settings.along, info)
     if isinstance(noise, str):
         return operation
     if noise_of(noise).mosaic and (operation.settings.mosaic is False or min(info.plane_shape) < 2):
@@ -63,6 +65,18 @@ def for_image(operation: Denoise, info: ImageInfo) -> Denoise:
     if operation.from_sigma:
         noise = NoiseModel.white(noise.sigma, channels)
     return Denoise(operation.settings, with_channels(noise, channels))
+
+
+def _require_axis(along: str | None, info: ImageInfo) -> None:
+    """A stack of one plane passes, as a collection may hold some."""
+    if along is None or info.size(along) > 1 or (along in info.dims and info.plane_count == 1):
+        return
+    others = [axis for axis in STACK_AXES if info.size(axis) > 1]
+    cure = f"use --along {others[0]}, or name" if others else "leave out --along, or name"
+    raise InputError(
+        f"along is {along!r}, but the image has the shape {info.shape} ({', '.join(info.dims)}); "
+        f"{cure} its axes with --axes (axes= in Python), such as {along}yx."
+    )
 
 
 def checked_nodata(nodata: Any, *dtypes: np.dtype) -> float | None:

@@ -35,6 +35,7 @@ def denoise(
     sigma: float | Sequence[float] | None = None,
     noise: PathOrUrl | NoiseModel | None = None,
     strength: float = 1.0,
+    along: str | None = None,
     separate_channels: bool = False,
     remove: str | Sequence[str] = (),
     mosaic: bool | None = None,
@@ -49,7 +50,7 @@ def denoise(
     nodata: float | None = None,
     dtype: DTypeLike | None = None,
 ) -> Any:
-    """Denoise each plane of an array. The result has the same shape, type and units.
+    """Denoise an array. The result has the same shape, type and units.
 
     Parameters
     ----------
@@ -67,8 +68,11 @@ def denoise(
         "white", "poisson", "correlated", "poisson-correlated", "curved", "speckle" or "uneven".
     strength : float
         Scales the noise level that the filter assumes. 0 leaves the image as it is.
+    along : {"z", "t"}, optional
+        Use the neighbouring planes on this axis, as in a volume or a movie. A bare array names the
+        axis with `axes`. By default each plane is denoised on its own.
     separate_channels : bool
-        Denoise each channel on its own.
+        Denoise each channel on its own. By default many bands go by the spectra that they share.
     remove : sequence of str
         Defects to repair as well: "hot-pixels", which covers dead ones, impulses and cosmic rays,
         and "stripes" along rows or columns.
@@ -109,6 +113,7 @@ def run(
     sigma: float | Sequence[float] | None = None,
     noise: PathOrUrl | NoiseModel | None = None,
     strength: float = 1.0,
+    along: str | None = None,
     separate_channels: bool = False,
     remove: str | Sequence[str] = (),
     mosaic: bool | None = None,
@@ -198,6 +203,7 @@ def submit(
     sigma: float | Sequence[float] | None = None,
     noise: PathOrUrl | NoiseModel | None = None,
     strength: float = 1.0,
+    along: str | None = None,
     separate_channels: bool = False,
     remove: str | Sequence[str] = (),
     mosaic: bool | None = None,
@@ -249,6 +255,7 @@ def run_batch(
     sigma: float | Sequence[float] | None = None,
     noise: PathOrUrl | NoiseModel | None = None,
     strength: float = 1.0,
+    along: str | None = None,
     separate_channels: bool = False,
     remove: str | Sequence[str] = (),
     mosaic: bool | None = None,
@@ -356,6 +363,7 @@ def preview(
     sigma: float | Sequence[float] | None = None,
     noise: PathOrUrl | NoiseModel | None = None,
     strength: float = 1.0,
+    along: str | None = None,
     separate_channels: bool = False,
     remove: str | Sequence[str] = (),
     mosaic: bool | None = None,

@@ -16,9 +16,12 @@ from gigadenoise._declaring import build
 from gigadenoise._errors import DamagedDataError, InputError
 from gigadenoise._jobs.control import Control
 from gigadenoise._jobs.failures import explained, refused_if_unable
+from gigadenoise._jobs.neighbours import along_advice
 from gigadenoise._jobs.runners.connection import Connection
 from gigadenoise._numerics.noise.channel import KINDS
 from gigadenoise._numerics.noise.model import NoiseModel, noise_of
+from gigadenoise._numerics.presets import PRESETS
+from gigadenoise._numerics.settings import Settings
 from gigadenoise._options import OPTIONS, Options, PathOrUrl
 from gigadenoise._preview.command import command_for, stem_of
 from gigadenoise._preview.page import Advice, duration, render
@@ -57,8 +60,10 @@ def write_preview(
 
     passed_on = _options_for_job(given, options, found)
     commands = {
-        preset: command_for(location, target.location.name, preset, passed_on)
-        for preset in found.estimates
+        name: command_for(
+            location, target.location.name, tried.preset, passed_on | _along(tried, options)
+        )
+        for name, tried in found.tried.items()
     }
     warnings = _warnings(found, location, workers, options)
     threads = workers or CPU_COUNT
@@ -74,6 +79,12 @@ def write_preview(
     for warning in summary["warnings"]:
         control.warn(warning)
     return {"output": str(page), **summary, "seconds": time.perf_counter() - start}
+
+
+def _along(tried: Settings, options: Options) -> dict[str, str | None]:
+    """What was asked for stands, though an excerpt of one plane cannot show it."""
+    asked = options.settings.along if tried.recipe.stack_rounds else None
+    return {"along": tried.along or asked}
 
 
 def _check_page(page: Location, source: Location, overwrite: bool) -> None:
@@ -125,6 +136,11 @@ def _warnings(found: Study, source: Location, workers: int | None, options: Opti
         warnings.append(
             f"This file decodes from the top down, so only {found.part} of one plane were read."
         )
+    if options.settings.along and not found.tried[options.settings.preset].along:
+        warnings.append("One plane cannot show --along: the crops and times are without it.")
+    warnings += [
+        along_advice(str(t.along)) for name, t in found.tried.items() if name not in PRESETS
+    ]
     if isinstance(options.noise, NoiseModel) and options.save_noise is None:
         warnings.append("The command lacks the noise model: preview with save_noise to include it.")
     if noise.origin == "excerpt" and options.save_noise is None:
@@ -162,6 +178,11 @@ def _summary(found: Study, advice: Advice) -> dict[str, Any]:
         | found.verdicts[preset]
         for preset, estimate in found.estimates.items()
     }
+    advised = (
+        {"axis": tried.along, "preset": tried.preset} | presets[name]
+        for name, tried in found.tried.items()
+        if name not in PRESETS
+    )
     return {
         "source": found.source.name,
         "dims": info.dims,
@@ -171,6 +192,7 @@ def _summary(found: Study, advice: Advice) -> dict[str, Any]:
         "noise": model.to_dict(),
         "crops": crops,
         "workers": advice.threads,
-        "presets": presets,
+        "presets": {name: presets[name] for name in PRESETS},
+        "along": next(advised, None),
         "warnings": [*advice.warnings, *found.verdicts[advice.preset]["warnings"]],
     }

@@ -10,14 +10,14 @@ from typing import Any
 
 from gigadenoise._jobs.control import Control
 from gigadenoise._jobs.failures import explained
-from gigadenoise._jobs.reading import read_tile
+from gigadenoise._jobs.reading import read_box
 from gigadenoise._numerics import metrics
 from gigadenoise._storage.image import Image
 from gigadenoise._storage.io.folder import WORK, Folder
 from gigadenoise._storage.io.location import Location
+from gigadenoise._storage.stacks import grid_of
 from gigadenoise._storage.store.working_copy import fill_copy, working_copy
 from gigadenoise._threads import in_threads
-from gigadenoise._tiling import Grid
 
 _TILE = 2048
 _MANY_CHANNELS = 5  # From here on, smaller tiles keep memory in bounds.
@@ -72,10 +72,12 @@ def _over_tiles(
 ) -> Iterator[Any]:
     info = pair[0].info
     side = _TILE if info.size("c") < _MANY_CHANNELS else _TILE // 4
-    grid = Grid(info.plane_count, info.plane_shape, side)
+    grid = grid_of(info, side)
 
     def measure_tile(index: int) -> Any:
-        return measure(*(read_tile(image, *grid.tile(index), halo).pixels for image in pair))
+        [plane], box = grid.tile(index)
+        area = box.padded(halo, info.plane_shape)
+        return measure(*(read_box(image, plane, area) for image in pair))
 
     control.update(phase=f"measuring {metric}", done=0, total=len(grid))
     for done, sums in enumerate(in_threads(measure_tile, range(len(grid))), 1):

@@ -2,16 +2,28 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from gigadenoise._numerics import mosaics, type_limits
-from gigadenoise._numerics.noise.model import NoiseModel, noise_of
+from gigadenoise._numerics.noise.model import NoiseModel, noise_of, with_channels
 from gigadenoise._numerics.placed import Placed
 from gigadenoise._numerics.settings import Settings
 from gigadenoise._storage.image import ImageInfo
-from gigadenoise._tiling import Box
+from gigadenoise._tiling import Box, Part
+
+if TYPE_CHECKING:
+    from gigadenoise._numerics.bands.spectra import Spectra
+    from gigadenoise._numerics.filtering import Filtering
+
+
+class Halo(NamedTuple):
+    """How far around a tile the pixels lie that its result depends on."""
+
+    pixels: int = 0
+    planes: int = 0
+    along: str | None = None
 
 
 @dataclass(frozen=True)
@@ -19,15 +31,24 @@ class Tile:
     """A tile with its halo."""
 
     pixels: np.ndarray
-    area: Box
-    """Where `pixels` lie in the image."""
-    box: Box
+    """As (planes, channels, height, width), like a result."""
+    area: Part
+    """Where `pixels` lie in their stack."""
+    part: Part
     plane: int
+    """The number in the image of the part's first plane."""
     info: ImageInfo
+
+    @classmethod
+    def whole(cls, pixels: np.ndarray, info: ImageInfo) -> "Tile":
+        """Pixels that stand for a whole stack."""
+        shape = pixels.shape[-2], pixels.shape[-1]
+        part = Part(Box(0, 0, *shape), shape, range(len(pixels)), len(pixels))
+        return cls(pixels, part, part, 0, info)
 
     @property
     def core(self) -> np.ndarray:
-        return self.pixels[self.box.within(self.area)]
+        return self.pixels[self.part.within(self.area)]
 
 
 class Operation(ABC):
@@ -41,10 +62,14 @@ class Operation(ABC):
     @abstractmethod
     def apply(self, tile: Tile, dtype: np.dtype) -> np.ndarray: ...
 
-    def halo(self, info: ImageInfo) -> int:
-        return 0
+    def along(self, info: ImageInfo) -> str | None:
+        """The axis on which a plane's result depends on its neighbours, if any."""
+        return None
 
-    def working_bytes(self, info: ImageInfo, height: int, width: int) -> int:
+    def halo(self, info: ImageInfo) -> Halo:
+        return Halo()
+
+    def working_bytes(self, info: ImageInfo, planes: int, height: int, width: int) -> int:
         return np.dtype(float).itemsize * info.size("c") * height * width
 
     def trial(self, info: ImageInfo, channels: int) -> "Operation":
@@ -79,9 +104,10 @@ class AddNoise(Operation):
     def apply(self, tile: Tile, dtype: np.dtype) -> np.ndarray:
         from gigadenoise._numerics.synthetic import add_noise
 
+        [pixels] = tile.core
         result = add_noise(
-            tile.core,
-            origin=tile.box.origin,
+            pixels,
+            origin=tile.part.box.origin,
             plane=tile.plane,
             sigma=self.sigma,
             seed=self.seed,
@@ -89,7 +115,7 @@ class AddNoise(Operation):
             alpha=tile.info.alpha,
             dtype=dtype,
         )
-        return type_limits.mark_holes(tile.core, result, tile.info.nodata)
+        return type_limits.mark_holes(tile.core, result[None], tile.info.nodata)
 
 
 @dataclass(frozen=True)
@@ -101,6 +127,8 @@ class Denoise(Operation):
     """Whether the user gave the model as `sigma`, which messages then speak of."""
     was_fitted: bool = field(default=False, compare=False)
     """Whether the model is this very image's."""
+    spectra: "Spectra | None" = field(default=None, compare=False)
+    """Of an image with many bands. They are fitted to it even where the noise is given."""
     phase = "denoising"
 
     def with_fitted(self, model: NoiseModel) -> "Denoise":
@@ -118,29 +146,56 @@ class Denoise(Operation):
         geometry = paper if self.settings.recipe.has_geometry else {}
         return {"operation": "denoise", **settings, **geometry, "noise": noise}
 
-    def halo(self, info: ImageInfo) -> int:
+    def along(self, info: ImageInfo) -> str | None:
+        return settled(self.settings, info).along
+
+    def halo(self, info: ImageInfo) -> Halo:
+        from gigadenoise._numerics.denoisers.white import plane_halo
         from gigadenoise._numerics.window import halo
 
-        return halo(settled(self.settings, info), self.model)
+        settings = settled(self.settings, info)
+        model = with_channels(self._or_white().model, info.size("c"))
+        return Halo(halo(settings, model), plane_halo(settings), settings.along)
 
-    def working_bytes(self, info: ImageInfo, height: int, width: int) -> int:
-        from gigadenoise._numerics.window import working_bytes
+    def working_bytes(self, info: ImageInfo, planes: int, height: int, width: int) -> int:
+        from gigadenoise._numerics.window import is_mosaic, stack_bytes, working_bytes
 
+        if along := self.along(info):
+            known = self._or_white()
+            tile = Part(Box(0, 0, height, width), info.plane_shape, range(planes), info.size(along))
+            if is_mosaic(settled(self.settings, info), known.model):
+                tile = tile.halved()
+            return stack_bytes(tile, known.filtering(info), info.dtype)
         if self._known_settings(info).mosaic:
             return working_bytes(mosaics.CHANNELS, height // 2 + 1, width // 2 + 1, self.settings)
         return working_bytes(info.size("c"), height, width, self.settings)
 
+    def _or_white(self) -> "Denoise":
+        """Before the fit, the noise is taken to be plain."""
+        return replace(self, noise=NoiseModel.white(1)) if isinstance(self.noise, str) else self
+
+    def measuring(self) -> "Denoise":
+        """The one whose `filtering` puts a sample in units of the noise, or nearly."""
+        return replace(self, settings=replace(self.settings, strength=1, along=None))
+
+    def filtering(self, info: ImageInfo) -> "Filtering":
+        from gigadenoise._numerics.window import filtering_for
+
+        copied = copied_channels(self.settings, info)
+        return filtering_for(settled(self.settings, info), self.model, info.size("c"), copied)
+
     def apply(self, tile: Tile, dtype: np.dtype) -> np.ndarray:
         from gigadenoise._numerics.window import denoise_window
 
+        planes = zip(tile.area.planes, tile.pixels, strict=True)
         result = denoise_window(
-            Placed(tile.pixels, *tile.area.origin),
-            tile.box,
-            tile.info.plane_shape,
+            {z: Placed(pixels, *tile.area.box.origin) for z, pixels in planes},
+            tile.part,
             settings=settled(self.settings, tile.info),
             noise=self.model,
+            spectra=self.spectra,
             nodata=tile.info.nodata,
-            alpha=tile.info.alpha,
+            copied=copied_channels(self.settings, tile.info),
             dtype=dtype,
         )
         return type_limits.mark_holes(tile.core, result, tile.info.nodata)
@@ -157,5 +212,12 @@ class Denoise(Operation):
 
 def settled(settings: Settings, info: ImageInfo) -> Settings:
     """The settings, with what they leave open and the image's metadata says."""
+    if settings.along and info.size(settings.along) == 1:
+        settings = replace(settings, along=None)
     tagged = info.mosaic and settings.recipe.uses_noise
     return replace(settings, mosaic=True) if settings.mosaic is None and tagged else settings
+
+
+def copied_channels(settings: Settings, info: ImageInfo) -> set[int]:
+    """Those that are not denoised."""
+    return set() if info.alpha is None else {info.alpha}

@@ -12,9 +12,8 @@ from gigadenoise._jobs.operations import Operation, Tile
 from gigadenoise._jobs.plan import Plan
 from gigadenoise._numerics.digest import source_digest
 from gigadenoise._storage.image import ImageInfo
-from gigadenoise._tiling import Box
 
-_PATTERN_SIDE = 48
+_PATTERN_SIDE, _PATTERN_PLANES = 48, 4
 
 
 def release() -> str:
@@ -30,18 +29,19 @@ def numerics_of(plan: Plan, _: object = None) -> dict[str, str]:
     Processors of different types may thus share a job, so long as they do agree.
     """
     channels = min(plan.info.size("c") - (plan.info.alpha is not None), 3)
-    arithmetic = _pattern_digest(plan.operation.trial(plan.info, channels), channels)
+    operation, along = plan.operation.trial(plan.info, channels), plan.operation.along(plan.info)
+    arithmetic = _pattern_digest(operation, channels, along)
     return {"code": release(), "arithmetic": f"{platform.machine().lower()} {arithmetic}"}
 
 
 @functools.lru_cache(32)
-def _pattern_digest(operation: Operation, channels: int) -> str:
-    c, y, x = np.indices((channels, _PATTERN_SIDE, _PATTERN_SIDE))
+def _pattern_digest(operation: Operation, channels: int, along: str | None) -> str:
+    shape = (_PATTERN_PLANES if along else 1, channels, _PATTERN_SIDE, _PATTERN_SIDE)
+    z, c, y, x = np.indices(shape)
     # Primes scramble the places into noise, with no generator that NumPy could change.
-    grain = (c * 7919 + y * 104729 + x * 1299709) ** 2 % 1009 % 35
-    pixels = (100 * (x > y) + 40 * (x // 3 % 2) + y + grain).astype(np.float32)
+    grain = (z * 613 + c * 7919 + y * 104729 + x * 1299709) ** 2 % 1009 % 35
+    pixels = (100 * (x > y + z) + 40 * (x // 3 % 2) + y + grain).astype(np.float32)
     pixels += 500 * ((x % 29 == 9) & (y % 23 == 11)) + x * x % 13  # Defects, for --remove.
-    box = Box(0, 0, _PATTERN_SIDE, _PATTERN_SIDE)
-    info = ImageInfo(("c", "y", "x"), pixels.shape, pixels.dtype)
-    result = operation.apply(Tile(pixels, box, box, 0, info), pixels.dtype)
+    info = ImageInfo((along or "z", "c", "y", "x"), pixels.shape, pixels.dtype)
+    result = operation.apply(Tile.whole(pixels, info), pixels.dtype)
     return hashlib.sha256(result.tobytes()).hexdigest()[:16]

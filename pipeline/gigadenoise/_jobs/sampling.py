@@ -2,31 +2,28 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from gigadenoise._jobs.bands import with_band_noise
 from gigadenoise._jobs.failures import cause
+from gigadenoise._jobs.neighbours import along_advice, helpful_axis, with_plane_noise
 from gigadenoise._jobs.operations import Denoise, settled
-from gigadenoise._jobs.reading import read_box
+from gigadenoise._jobs.reading import Places, read_box, sample_boxes
 from gigadenoise._jobs.report import plain
-from gigadenoise._numerics.noise.fitting.sampling import sample_windows
 from gigadenoise._numerics.noise.model import NoiseModel
 from gigadenoise._numerics.settings import STRIPES, Settings
 from gigadenoise._storage.image import Image, ImageInfo
 from gigadenoise._storage.io.location import redact
 from gigadenoise._tiling import Box
 
-Places = list[tuple[int, Box]]
-"""Windows, each with the number of its plane."""
+Reader = Callable[[Image, Places], list[np.ndarray]]
 Sides = tuple[list[np.ndarray], list[np.ndarray]]
 """The same windows of a source and of its result."""
 
 _BAND_BYTES = 32 << 20  # How much of a stream is held at once.
-
-
-def sample_boxes(image: Image, *, dense: bool = False) -> Places:
-    return sample_windows(image.info.plane_count, *image.info.plane_shape, dense=dense)
 
 
 def read_samples(image: Image, boxes: Places | None = None) -> list[np.ndarray]:
@@ -60,37 +57,46 @@ def fit_windows(
 
     info, options = image.info, fit_options(settings)
     options |= {"mosaic": True} if info.mosaic and settings.mosaic is None else {}
-    return fit_noise(windows, kind=kind, nodata=info.nodata, alpha=info.alpha, **options)
+    model = fit_noise(windows, kind=kind, nodata=info.nodata, alpha=info.alpha, **options)
+    return with_band_noise(Denoise(Settings(), model), kind, info, windows)
 
 
 def fit_image(
-    image: Image,
-    kind: str,
-    settings: Settings,
-    read: Callable[[Image, Places], list[np.ndarray]] = read_samples,
+    image: Image, kind: str, settings: Settings, read: Reader = read_samples
 ) -> NoiseModel:
     """Fit to the usual windows and, if those are blank, to many more."""
-    usual = sample_boxes(image)
-    model = fit_windows(image, kind, settings, read(image, usual))
-    if not any(model.sigma) and (more := sample_boxes(image, dense=True)) != usual:
-        return fit_windows(image, kind, settings, read(image, more))
-    return model
+    places = sample_boxes(image)
+    model = fit_windows(image, kind, settings, read(image, places))
+    if not any(model.sigma) and (more := sample_boxes(image, dense=True)) != places:
+        places, model = more, fit_windows(image, kind, settings, read(image, more))
+    return with_plane_noise(
+        Denoise(settings, model), kind, image.info, places, partial(read, image)
+    )
 
 
 def judge_image(
-    operation: Denoise, image: Image, read: Callable[[Places], Sides]
+    operation: Denoise,
+    image: Image,
+    read: Callable[[Places], Sides],
+    read_source: Callable[[Places], list[np.ndarray]] | None = None,
 ) -> dict[str, Any]:
     """The `Verdict` as a job's record holds it, from the windows that a fit would use.
 
+    With `read_source`, it also looks whether neighbouring planes would help.
     It never raises: a result is worth more than its check.
     """
     try:
-        usual = sample_boxes(image)
-        verdict = _judge_windows(operation, image.info, *read(usual))
+        places = sample_boxes(image)
+        verdict = _judge_windows(operation, image.info, *read(places))
         is_blank = verdict["left"] is None and not any(verdict["removed"])
-        if is_blank and any(operation.model.sigma):
-            more = sample_boxes(image, dense=True)
-            return verdict if more == usual else _judge_windows(operation, image.info, *read(more))
+        if (
+            is_blank
+            and any(operation.model.sigma)
+            and (more := sample_boxes(image, dense=True)) != places
+        ):
+            places, verdict = more, _judge_windows(operation, image.info, *read(more))
+        if read_source and (axis := helpful_axis(operation, image.info, places, read_source)):
+            verdict["warnings"].append(along_advice(axis))
         return verdict
     except Exception as error:
         return unjudged(error)

@@ -8,6 +8,7 @@ from typing import Any
 import gigadenoise
 from gigadenoise._errors import InputError, JobError
 from gigadenoise._jobs import resume, sizing, tasks
+from gigadenoise._jobs.bands import has_many_bands
 from gigadenoise._jobs.compare import scale_warnings
 from gigadenoise._jobs.control import Cancelled, Control
 from gigadenoise._jobs.failures import InputChangedError
@@ -93,35 +94,43 @@ class Steps:
 
     def _begin(self, earlier: dict[str, Any] | None) -> tuple[tasks.Work, dict[str, Any]]:
         """Take up the earlier run's record, or start afresh with a new one."""
-        plan, memory = self.plan, self.runner.memory_per_thread()
+        plan = self.plan
         if earlier and self._can_resume(earlier):
             layout = Layout.from_record(earlier["layout"])
-            sizing.require_fit(plan, layout.tile, memory)
+            sizing.require_fit(plan, layout.tile, layout.thickness, self.runner.memory_per_thread())
             store = OutputStore(self.work_dir, plan.info, layout)
             work = tasks.Work(plan, self.lock, store, earlier["numerics"])
             return work, {**earlier, "finished": False}
-        layout = sizing.choose_layout(plan, memory=memory, shared=self.runner.parallel)
-        store = OutputStore(self.work_dir, plan.info, layout)
-        tiles = len(store.passes[0].grid)
-        numerics = self._numerics("preparing kernels") if tiles > 1 else None
+        work, laid_out = self._lay_out(plan)
         record = {
             "format": FORMAT_VERSION,
             "finished": False,
             "version": gigadenoise.__version__,
             "source": plan.source.name,
             "job": plan.identity,
-            "layout": layout.to_record(),
-            "tiles": tiles,
-            "numerics": numerics,
+            **laid_out,
             "noise": None,
             "dropped": plan.dropped,
         }
         if self._has_earlier_work:
             empty(self.work_dir)
             self._has_earlier_work = False
-        if tiles > 1:
-            write_record(self.work_dir, record, layout.zarr_format)
-        return tasks.Work(plan, self.lock, store, numerics), record
+        self._write(work, record)
+        return work, record
+
+    def _lay_out(self, plan: Plan) -> tuple[tasks.Work, dict[str, Any]]:
+        """Work with tiles that suit the workers, and what the record says of them."""
+        memory = self.runner.memory_per_thread()
+        layout = sizing.choose_layout(plan, memory=memory, shared=self.runner.parallel)
+        store = OutputStore(self.work_dir, plan.info, layout)
+        tiles = len(store.passes[0].grid)
+        numerics = self._numerics("preparing kernels") if tiles > 1 else None
+        entries = {"layout": layout.to_record(), "tiles": tiles, "numerics": numerics}
+        return tasks.Work(plan, self.lock, store, numerics), entries
+
+    def _write(self, work: tasks.Work, record: dict[str, Any]) -> None:
+        if not work.is_single:
+            write_record(self.work_dir, record, work.store.layout.zarr_format)
 
     def _can_resume(self, earlier: dict[str, Any]) -> bool:
         if not earlier.get("numerics"):  # A job of one tile.
@@ -142,20 +151,28 @@ class Steps:
         operation = work.plan.operation
         if not isinstance(operation, Denoise):
             return work
-        if isinstance(operation.noise, str):
-            earlier = record["noise"] and NoiseModel.from_dict(record["noise"])
-            operation = operation.with_fitted(earlier or self._fit_noise(work, record, operation))
+        if isinstance(operation.noise, str) and record["noise"]:
+            operation = operation.with_fitted(NoiseModel.from_dict(record["noise"]))
+        elif isinstance(operation.noise, str):
+            work, operation = self._fit_noise(work, record, operation)
         record["noise"] = operation.model.to_dict()
+        if has_many_bands(operation, work.plan.source.info):
+            fit = tasks.fit_source_spectra
+            operation = self._step("finding the spectra", "noise", fit, work, operation)
         return replace(work, plan=replace(work.plan, operation=operation))
 
-    def _fit_noise(self, work: tasks.Work, record: dict[str, Any], asked: Denoise) -> NoiseModel:
+    def _fit_noise(
+        self, work: tasks.Work, record: dict[str, Any], asked: Denoise
+    ) -> tuple[tasks.Work, Denoise]:
         model = self._step("measuring noise", "noise", tasks.fit_source, work, asked)
-        if not work.is_single:
-            fitted = {**record, "noise": model.to_dict()}
-            write_record(self.work_dir, fitted, work.store.layout.zarr_format)
+        operation = asked.with_fitted(model)
+        if work.store.layout.along:  # The memory that a stack's halo takes depends on the noise.
+            work, laid_out = self._lay_out(replace(work.plan, operation=operation))
+            record |= laid_out
+        self._write(work, record | {"noise": model.to_dict()})
         if not any(model.sigma):
             self._warn("No noise was found where the image was sampled, so it is left as it is.")
-        return model
+        return work, operation
 
     def _verdict(self, work: tasks.Work, operation: Denoise) -> dict[str, Any]:
         try:

@@ -1,7 +1,7 @@
 """What workers run. A task can run twice without harm, and returns no pixels."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from gigadenoise._errors import DamagedDataError
+from gigadenoise._jobs.bands import spectral_sample, with_spectra
 from gigadenoise._jobs.failures import BrokenFileError, explained
-from gigadenoise._jobs.operations import Denoise, Tile
+from gigadenoise._jobs.operations import Denoise
 from gigadenoise._jobs.plan import Plan
-from gigadenoise._jobs.reading import read_tile
+from gigadenoise._jobs.reading import Places, read_planes, read_tile
 from gigadenoise._jobs.reproducibility import numerics_of
 from gigadenoise._jobs.runners.serial import UnfitWorker
-from gigadenoise._jobs.sampling import Places, Sides, fit_image, judge_image, read_samples
+from gigadenoise._jobs.sampling import Sides, fit_image, judge_image, read_samples
 from gigadenoise._jobs.tally import Tally, timed, to_entry
 from gigadenoise._numerics import type_limits
 from gigadenoise._numerics.metrics import error_sums
@@ -28,7 +29,7 @@ from gigadenoise._storage.store.ledger import Ledger
 from gigadenoise._storage.store.lock import Lock
 from gigadenoise._storage.store.output import OutputStore
 from gigadenoise._storage.store.working_copy import fill_copy, working_copy
-from gigadenoise._tiling import Box
+from gigadenoise._tiling import Box, PyramidPass
 
 
 @dataclass
@@ -72,16 +73,26 @@ def fit_source(work: Work, operation: Denoise) -> NoiseModel:
         return fit_image(image, str(operation.noise), operation.settings)
 
 
+def fit_source_spectra(work: Work, operation: Denoise) -> Denoise:
+    image = work.image("source")
+    with _reading(image, f"find the spectra of {work.plan.source.name}"):
+        return with_spectra(operation, image.info, read_samples(image, spectral_sample(image)))
+
+
 def judge_result(work: Work, operation: Denoise) -> dict[str, Any]:
     def read(places: Places) -> Sides:
         before = read_samples(work.image("source"), places)
         return before, read_samples(work.store.levels[0], places)
 
-    return judge_image(operation, work.plan.source, read)
+    return judge_image(operation, work.plan.source, read, _sampler(work))
+
+
+def _sampler(work: Work) -> Callable[[Places], list[np.ndarray]]:
+    return partial(read_samples, work.image("source"))
 
 
 def _cut(source: np.ndarray, result: np.ndarray, places: Places) -> Sides:
-    parts = [(slice(None), box.rows, box.columns) for _, box in places]
+    parts = [(plane, slice(None), box.rows, box.columns) for plane, box in places]
     return [source[part] for part in parts], [result[part] for part in parts]
 
 
@@ -89,7 +100,7 @@ def make_tile(work: Work, task: tuple[int, int]) -> dict[str, Any]:
     """Write the shards that one task of a pass owns. Returns its ledger entry, with timings."""
     number, index = task
     store, pyramid_pass = work.store, work.store.passes[number]
-    plane, box = pyramid_pass.grid.tile(index)
+    planes, box = pyramid_pass.grid.tile(index)
     seconds: dict[str, float] = {}
     with explained(
         f"make {box} of level {pyramid_pass.levels.start} of {work.plan.target.location}"
@@ -98,43 +109,59 @@ def make_tile(work: Work, task: tuple[int, int]) -> dict[str, Any]:
         if (entry := work.ledger.get(str(number), index)) is not None:
             return entry
         if number == 0:
-            pixels, entry = _compute(work, plane, box, seconds)
+            pixels, entry = _compute(work, planes, box, seconds)
         else:
+            places, entry = map(store.info.plane_at, planes), {}
             with timed(seconds, "pyramid"):
-                pixels, entry = store.shrink(pyramid_pass, store.info.plane_at(plane), box), {}
-        with timed(seconds, "pyramid"):
-            pyramid = store.pyramid_of(pyramid_pass, pixels)
+                pixels = np.stack([store.shrink(pyramid_pass, place, box) for place in places])
+        _store(work, pyramid_pass, planes, box, pixels, seconds)
         with timed(seconds, "write"):
-            work.lock.check()  # A task that outlives its job must not write into the next one's.
-            store.write(pyramid_pass, store.info.plane_at(plane), box, pyramid)
             work.ledger.add(str(number), index, entry)
     return {**entry, "seconds": seconds}
+
+
+def _store(
+    work: Work,
+    pyramid_pass: PyramidPass,
+    planes: range,
+    box: Box,
+    pixels: np.ndarray,
+    seconds: dict[str, float],
+) -> None:
+    for plane, own in zip(planes, pixels, strict=True):
+        with timed(seconds, "pyramid"):
+            pyramid = work.store.pyramid_of(pyramid_pass, own)
+        with timed(seconds, "write"):
+            work.lock.check()  # A task that outlives its job must not write into the next one's.
+            work.store.write(pyramid_pass, work.store.info.plane_at(plane), box, pyramid)
 
 
 def make_whole(work: Work, record: dict[str, Any]) -> dict[str, Any]:
     """The only task of a job of one tile. A file is written straight from memory."""
     store, [pyramid_pass] = work.store, work.store.passes
-    plane, box = pyramid_pass.grid.tile(0)
+    planes, box = pyramid_pass.grid.tile(0)
     seconds: dict[str, float] = {}
     with explained(f"make {work.plan.target.location}"):
-        pixels, entry = _compute(work, plane, box, seconds)
+        pixels, entry = _compute(work, planes, box, seconds)
+        if not work.plan.target.format:
+            _store(work, pyramid_pass, planes, box, pixels, seconds)
+            return {**entry, "seconds": seconds}
         with timed(seconds, "pyramid"):
-            pyramid = store.pyramid_of(pyramid_pass, pixels)
+            pyramids = [store.pyramid_of(pyramid_pass, plane) for plane in pixels]
         with timed(seconds, "write"):
             work.lock.check()
-            if work.plan.target.format:
-                tally = Tally()
-                tally.add(entry)
-                levels = list(map(_in_memory, pyramid, store.levels))
-                _write_file(work, levels, finished_record(work.plan, record, tally))
-            else:
-                store.write(pyramid_pass, store.info.plane_at(plane), box, pyramid)
+            tally = Tally()
+            tally.add(entry)
+            levels = list(map(_in_memory, zip(*pyramids, strict=True), store.levels))
+            _write_file(work, levels, finished_record(work.plan, record, tally))
     return {**entry, "seconds": seconds}
 
 
-def _in_memory(pixels: np.ndarray, level: Image) -> Image:
-    image = ArrayImage(pixels.reshape(level.info.shape), level.info.dims)
-    image.info = level.info
+def _in_memory(planes: Sequence[np.ndarray], level: Image) -> Image:
+    info = level.info
+    pixels = planes[0] if len(planes) == 1 else np.stack(planes, axis=int(info.size("z") > 1))
+    image = ArrayImage(pixels.reshape(info.shape), info.dims)
+    image.info = info
     return image
 
 
@@ -144,23 +171,24 @@ def finished_record(plan: Plan, record: dict[str, Any], tally: Tally) -> dict[st
 
 
 def _compute(
-    work: Work, plane: int, box: Box, seconds: dict[str, float]
+    work: Work, planes: range, box: Box, seconds: dict[str, float]
 ) -> tuple[np.ndarray, dict[str, Any]]:
     _require_same_numerics(work)
     info, operation = work.plan.source.info, work.plan.operation
-    with timed(seconds, "read"):
-        tile = _read(work, "source", plane, box, operation.halo(info))
+    with timed(seconds, "read"), _reading_part(work, "source", box) as image:
+        tile = read_tile(image, planes, box, operation.halo(info))
     with timed(seconds, "compute"):
         pixels = operation.apply(tile, work.plan.info.dtype)
         entry: dict[str, Any] = type_limits.count(tile.core, pixels, info.nodata)
     if work.is_single and isinstance(operation, Denoise):
         with timed(seconds, "check"):
             read = partial(_cut, tile.core, pixels)
-            entry["verdict"] = judge_image(operation, work.plan.source, read)
+            entry["verdict"] = judge_image(operation, work.plan.source, read, _sampler(work))
     if work.plan.reference is None:
         return pixels, entry
     with timed(seconds, "metrics"):
-        clean = _read(work, "reference", plane, box, halo=0).pixels
+        with _reading_part(work, "reference", box) as image:
+            clean = read_planes(image, planes, box)
         holes = {"nodata": info.nodata, "reference_nodata": work.plan.reference.info.nodata}
         sides = {"input": tile.core, "output": pixels}
         return pixels, entry | {
@@ -168,10 +196,11 @@ def _compute(
         }
 
 
-def _read(work: Work, role: str, plane: int, box: Box, halo: int) -> Tile:
+@contextlib.contextmanager
+def _reading_part(work: Work, role: str, box: Box) -> Iterator[Image]:
     image = work.image(role)
     with _reading(image, f"read {box} of {work.plan.inputs[role].name}"):
-        return read_tile(image, plane, box, halo)
+        yield image
 
 
 @contextlib.contextmanager

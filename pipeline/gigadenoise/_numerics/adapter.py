@@ -4,12 +4,16 @@ In order: even out the noise's level, repair defects, cut out spikes, whiten, de
 whitening, restore faint spots, and undo the levelling.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from gigadenoise._numerics import spots
+from gigadenoise._numerics.bands import filtering as bands
+from gigadenoise._numerics.bands.spectra import Spectra
 from gigadenoise._numerics.defects import hot_pixels, spikes, stripes
 from gigadenoise._numerics.denoisers import white
 from gigadenoise._numerics.denoisers.adaptive import Whiteness
@@ -17,9 +21,9 @@ from gigadenoise._numerics.noise import levelling
 from gigadenoise._numerics.noise.channel import ChannelNoise
 from gigadenoise._numerics.noise.colouring import Colouring
 from gigadenoise._numerics.noise.stabilising import IN_RANGE
-from gigadenoise._numerics.placed import Placed
+from gigadenoise._numerics.placed import Placed, Planes
 from gigadenoise._numerics.settings import HOT_PIXELS, STRIPES, Settings
-from gigadenoise._tiling import Box
+from gigadenoise._tiling import Box, Part
 
 Places = np.ndarray
 """A row and a column for each."""
@@ -38,6 +42,15 @@ _LARGEST_UNCENTRED = 2.0**24
 """The same for a preset that ignores the noise, and so takes no offset off its float32 pixels."""
 
 
+class Cleaned(NamedTuple):
+    """One plane's result."""
+
+    pixels: np.ndarray
+    """Of the same type as the noisy ones."""
+    untouched: list[Places]
+    """For each channel, those that must stay as they were: spikes, and any too large to denoise."""
+
+
 @dataclass(frozen=True)
 class NoiseAdapter:
     settings: Settings
@@ -45,6 +58,7 @@ class NoiseAdapter:
     colouring: Colouring
     strength: float
     """The planes' unit, in sigmas."""
+    spectra: Spectra | None = None
 
     @property
     def halo(self) -> int:
@@ -52,34 +66,51 @@ class NoiseAdapter:
         return self._filter_halo + repair_halo(self.settings) + levelling.HALO * uneven
 
     @property
+    def overhang(self) -> int:
+        """How much of the halo is needed past the image's edge, where it is a mirror image.
+
+        Stacks and spectra mirror for themselves, which spares many small planes a wide margin.
+        """
+        mirrored = white.halo(self.settings) * bool(self.settings.along or self.spectra)
+        return self.halo - mirrored - bands.HALO * bool(self.spectra)
+
+    @property
     def _filter_halo(self) -> int:
         around = spots.HALO * self.settings.recipe.uses_noise + spikes.HALO
+        around += bands.HALO * bands.applies(self.settings, len(self.noises))
         return white.halo(self.settings) + 2 * self.colouring.halo + around
 
-    def denoise(
-        self, noisy: Placed, box: Box, image_shape: tuple[int, int], *, in_range: bool
-    ) -> tuple[np.ndarray, list[Places]]:
-        """Denoise a box, from pixels that hold the mirrored image within `halo` of it.
+    def denoise(self, noisy: Planes, part: Part, *, in_range: bool) -> Iterator[Cleaned]:
+        """Denoise each plane of a part, from planes that hold the stack within its halos.
 
-        Returns its pixels in their own type, and for each channel those that must stay as they
-        were: spikes, and any too large to denoise. Pixels `in_range` are known not to be that.
-        `noisy` is overwritten.
+        Pixels `in_range` are known not to be too large to denoise. `noisy` is overwritten.
         """
-        planes, denoise = noisy.pixels, self._with_spots
-        uses_noise, kept = self.settings.recipe.uses_noise, [_NOWHERE] * len(planes)
-        if not in_range and max(-planes.min(), planes.max()) >= IN_RANGE:
+        denoise, uses_noise = self._with_spots, self.settings.recipe.uses_noise
+        box, channels = part.box, len(self.noises)
+        kept = {z: [_NOWHERE] * channels for z in noisy}
+        if not in_range and any(_extreme(plane) >= IN_RANGE for plane in noisy.values()):
             limit = _LARGEST if uses_noise else _LARGEST_UNCENTRED
-            kept = [np.argwhere(np.abs(plane) > limit) for plane in noisy.view(box)]
-            np.clip(planes, -limit, limit, out=planes)
+            for z, plane in noisy.items():
+                kept[z] = [np.argwhere(np.abs(each) > limit) for each in plane.view(box)]
+                np.clip(plane.pixels, -limit, limit, out=plane.pixels)
             denoise = self._wrapped if uses_noise else denoise
-        levels, place = self._level(noisy), box.within(noisy.box)[1:]
-        if uses_noise or self.settings.remove:
-            noisy, cut = self._without_defects(noisy, box, image_shape)
-            kept = [np.concatenate(pair) for pair in zip(kept, cut, strict=True)]
-        clean = denoise(noisy, box, image_shape).astype(planes.dtype, copy=False)
-        for channel, level in levels.items():
-            level.undo(clean[channel], place)
-        return clean, kept
+        place, levels = box.within(noisy[part.planes.start].box)[1:], {}
+        for z in noisy:
+            measured = self._level(noisy[z])
+            levels[z] = measured if z in part.planes else {}
+            if uses_noise or self.settings.remove:
+                noisy[z], cut = self._without_defects(noisy[z], box, part.image_shape)
+                kept[z] = [np.concatenate(pair) for pair in zip(kept[z], cut, strict=True)]
+        for z, clean in zip(part.planes, denoise(noisy, part), strict=True):
+            clean = clean.astype(noisy[z].pixels.dtype, copy=False)
+            for channel, level in levels[z].items():
+                level.undo(clean[channel], place)
+            yield Cleaned(clean, kept[z])
+
+    def as_filtered(self, sample: np.ndarray) -> np.ndarray:
+        """A stabilised window of one plane, levelled and whitened. It is overwritten."""
+        self._level(Placed(sample, 0, 0))
+        return sample if self.colouring.is_white else self.colouring.whiten(sample)
 
     def _without_defects(
         self, noisy: Placed, box: Box, image_shape: tuple[int, int]
@@ -100,7 +131,7 @@ class NoiseAdapter:
             if unit < 1:
                 plane /= unit
         if remove:  # Their halo is wide, and the filter need not see it.
-            needed = box.grown(self._filter_halo)
+            needed = box.grown(self._filter_halo).clipped(noisy.box)
             noisy = Placed(noisy.view(needed).copy(), *needed.origin)
         return noisy, cut
 
@@ -113,47 +144,67 @@ class NoiseAdapter:
                 levels[channel].flatten(noisy.pixels[channel])
         return levels
 
-    def _wrapped(self, noisy: Placed, box: Box, image_shape: tuple[int, int]) -> np.ndarray:
+    def _wrapped(self, noisy: Planes, part: Part) -> list[np.ndarray]:
         """Take whole periods off large values, which keeps their noise within float32's digits.
 
         No one offset can be agreed between tiles. Instead there are two ways to wrap, half a
         period apart, and each pixel takes the result of the one whose seam is further from it.
         """
-        periods = noisy.pixels / _PERIOD
-        odd = np.rint(noisy.view(box) * (2 / _PERIOD)) % 2 == 1
-        result = np.empty(odd.shape, periods.dtype)
+        values = np.stack([noisy[z].view(part.box) for z in part.planes])
+        odd, result = np.rint(values * (2 / _PERIOD)) % 2 == 1, np.empty_like(values)
         for shift, chosen in ((0, ~odd), (0.5, odd)):
             if chosen.any():
-                offsets = noisy._replace(pixels=(np.rint(periods - shift) + shift) * _PERIOD)
-                wrapped = noisy._replace(pixels=noisy.pixels - offsets.pixels)
-                clean = self._with_spots(wrapped, box, image_shape) + offsets.view(box)
+                wrapped = {
+                    z: plane._replace(pixels=plane.pixels - _periods_in(plane.pixels, shift))
+                    for z, plane in noisy.items()
+                }
+                clean = np.stack(self._with_spots(wrapped, part)) + _periods_in(values, shift)
                 np.copyto(result, clean, where=chosen)
-        return result
+        return list(result)
 
-    def _with_spots(self, noisy: Placed, box: Box, image_shape: tuple[int, int]) -> np.ndarray:
-        noisy = noisy._replace(pixels=noisy.pixels.astype(np.float32, copy=False))
+    def _with_spots(self, noisy: Planes, part: Part) -> list[np.ndarray]:
+        noisy = {
+            z: plane._replace(pixels=plane.pixels.astype(np.float32, copy=False))
+            for z, plane in noisy.items()
+        }
         if not self.settings.recipe.uses_noise:
-            return white.denoise(noisy, box, image_shape, self.settings).view(box)
-        clean = self._whitened(noisy, box.padded(spots.HALO, image_shape), image_shape)
+            return [
+                p.view(part.box) for p in white.denoise_planes(noisy, part, self.settings).values()
+            ]
+        clean = self._whitened(noisy, part.padded(spots.HALO))
         # A weak filter leaves the noise as strong as ever, and its peaks are no spots.
         levels = self.colouring.blurred_sigmas(spots.WIDTHS) / min(self.strength, 1)
         levels *= [[_STARVED_MARGIN if noise.photons < 1.5 else 1] for noise in self.noises]
-        for part in white.bundles(len(levels), self.settings):
-            before, after = (each._replace(pixels=each.pixels[part]) for each in (noisy, clean))
-            spots.restore_spots(before, after, box, image_shape, levels[part])
-        return clean.view(box)
+        for z, bundle in product(part.planes, white.bundles(len(levels), self.settings)):
+            before, after = (p._replace(pixels=p.pixels[bundle]) for p in (noisy[z], clean[z]))
+            spots.restore_spots(before, after, part.box, part.image_shape, levels[bundle])
+        return [clean[z].view(part.box) for z in part.planes]
 
-    def _whitened(self, noisy: Placed, box: Box, image_shape: tuple[int, int]) -> Placed:
+    def _whitened(self, noisy: Planes, part: Part) -> Planes:
         """Whiten, denoise, and subtract what was removed, no longer white, from the input."""
         colouring = self.colouring
         if colouring.is_white:
-            return white.denoise(noisy, box, image_shape, self.settings)
-        whitened = noisy._replace(pixels=colouring.whiten(noisy.pixels))
-        wider = box.padded(colouring.halo, image_shape)
-        whiteness = Whiteness(colouring.variances, is_exact=False)
-        clean = white.denoise(whitened, wider, image_shape, self.settings, whiteness)
-        removed = colouring.unwhiten(whitened.view(wider) - clean.view(wider))
-        return Placed(noisy.view(wider) - removed, *wider.origin)
+            return self._denoised(noisy, part, white.WHITE)
+        whitened = {z: p._replace(pixels=colouring.whiten(p.pixels)) for z, p in noisy.items()}
+        wider = part.padded(colouring.halo)
+        clean = self._denoised(whitened, wider, Whiteness(colouring.variances, is_exact=False))
+        for z in part.planes:
+            removed = colouring.unwhiten(whitened[z].view(wider.box) - clean[z].view(wider.box))
+            clean[z] = Placed(noisy[z].view(wider.box) - removed, *wider.box.origin)
+        return clean
+
+    def _denoised(self, noisy: Planes, part: Part, whiteness: Whiteness) -> Planes:
+        if self.spectra:
+            return bands.denoise(noisy, part, self.settings, whiteness, self.spectra)
+        return white.denoise_planes(noisy, part, self.settings, whiteness)
+
+
+def _extreme(plane: Placed) -> float:
+    return max(-plane.pixels.min(), plane.pixels.max())
+
+
+def _periods_in(values: np.ndarray, shift: float) -> np.ndarray:
+    return (np.rint(values / _PERIOD - shift) + shift) * _PERIOD
 
 
 def repair_halo(settings: Settings) -> int:

@@ -40,3 +40,11 @@ class Placed(NamedTuple):
             self.view(box).shape[1:] == box.shape
         )
         return self if holds else self.mirrored(box, image_shape)
+
+
+Planes = dict[int, Placed]
+"""Neighbouring planes, by their number in the stack."""
+
+
+def only(planes: Planes, channels: slice | list[int]) -> Planes:
+    return {z: plane._replace(pixels=plane.pixels[channels]) for z, plane in planes.items()}

@@ -8,6 +8,12 @@ in units of the noise, so a patch's size and its group's follow its signal-to-no
 
 from typing import NamedTuple
 
+from gigadenoise._numerics import stack_rounds
+from gigadenoise._numerics.stack_rounds import StackRound
+
+MOST_CHANNELS = 6
+"""That are turned into components place by place, whose cost grows with the cube of this."""
+
 
 class Round(NamedTuple):
     """A non-local pass. The numbers not explained here are `Grouping`'s and `GroupFilter`'s."""
@@ -38,6 +44,8 @@ class Preset(NamedTuple):
     bytes_per_value: int
     """A bound on the working memory for each pixel and channel, as measured."""
     rounds: tuple[Round, ...] = ()
+    stack_rounds: tuple[StackRound, ...] = ()
+    """They take the place of `rounds` when neighbouring planes are used."""
     algorithm: str = "adaptive"
     """A key of `denoisers.white.ALGORITHMS`."""
     uses_noise: bool = True
@@ -47,7 +55,7 @@ class Preset(NamedTuple):
 
 
 PRESETS = {
-    "fast": Preset("The default: one local pass", 60),
+    "fast": Preset("The default: one local pass", 60, stack_rounds=stack_rounds.FAST),
     "balanced": Preset(
         "Adds a pass over similar patches",
         88,
@@ -70,6 +78,7 @@ PRESETS = {
                 pca=(0.0, 0.42, 1.9),
             ),
         ),
+        stack_rounds.BALANCED,
     ),
     "best": Preset(
         "Adds three such passes",
@@ -127,6 +136,7 @@ PRESETS = {
                 pca=(0.0, 0.18, 0.86),
             ),
         ),
+        stack_rounds.BEST,
     ),
     "paper": Preset(
         "The published algorithm, for comparison",

@@ -11,6 +11,7 @@ from gigadenoise._declaring import option
 from gigadenoise._errors import InputError
 from gigadenoise._numerics.presets import PRESETS, Preset
 
+STACK_AXES = ("z", "t")
 METHODS = ("nystrom", "pca")
 HOT_PIXELS, STRIPES = DEFECTS = ("hot-pixels", "stripes")
 
@@ -88,6 +89,7 @@ class Settings:
     preset: str = _filter("fast", f"One of {', '.join(PRESETS)}.", "NAME", in_results=True)
     strength: float = _filter(1.0, "Scales the noise level that is assumed.", "X", in_results=True)
     seed: int = _filter(0, "For random draws.", "N")
+    along: str | None = _filter(None, "Also use the neighbouring planes on this axis.", "z|t")
     separate_channels: bool = _filter(False, "Denoise each channel on its own.")
     remove: tuple[str, ...] = _filter(
         (), f"Also repair these defects: {','.join(DEFECTS)}.", "NAMES", parse=_names
@@ -108,10 +110,23 @@ class Settings:
         if not isinstance(self.strength, Real) or not 0 <= self.strength < math.inf:
             raise InputError(f"strength is {self.strength!r}; give a number of 0 or more.")
         _require_whole("seed", self.seed, 0, 2**63 - 1)
+        self._check_along()
         if not self.recipe.has_geometry and self.paper != PaperGeometry():
             raise InputError(
                 f"Rank, sizes and overlaps belong to the paper preset, but the preset is "
                 f"{self.preset!r}; choose the paper preset or leave them out."
+            )
+
+    def _check_along(self) -> None:
+        if self.along is None:
+            return
+        if not isinstance(self.along, str) or self.along.lower() not in STACK_AXES:
+            raise InputError(f"along is {self.along!r}; choose z for a volume, or t for a movie.")
+        object.__setattr__(self, "along", self.along.lower())
+        if not self.recipe.stack_rounds:
+            raise InputError(
+                f"The {self.preset} preset takes planes one by one; choose another preset, or "
+                f"leave out --along."
             )
 
     @property

@@ -9,17 +9,16 @@ from itertools import pairwise, product
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gigadenoise._numerics.adapter import NoiseAdapter, Places
+from gigadenoise._numerics.adapter import Places
 from gigadenoise._numerics.casting import cast
+from gigadenoise._numerics.filtering import Filtering
 from gigadenoise._numerics.masks import filling, flats
 from gigadenoise._numerics.masks.holes import avoid_nodata, find_holes
 from gigadenoise._numerics.noise import speckle
-from gigadenoise._numerics.noise.channel import ChannelNoise, ImageNoise
-from gigadenoise._numerics.noise.colouring import Colouring
-from gigadenoise._numerics.noise.stabilising import restore, stabilise, suits_float32
+from gigadenoise._numerics.noise.channel import ChannelNoise
+from gigadenoise._numerics.noise.stabilising import restore, stabilise
 from gigadenoise._numerics.placed import Placed
-from gigadenoise._numerics.settings import Settings
-from gigadenoise._tiling import Box
+from gigadenoise._tiling import Box, Part
 
 BLOCK = 2400
 """A window is worked through in blocks of at most this side, so that memory stays bounded.
@@ -27,53 +26,7 @@ BLOCK = 2400
 One float32 plane of it, with its halos, is still small enough for the C library to reuse.
 """
 
-_CORRELATED_MARGIN = 1.08
-"""Real noise is never whitened exactly, and assuming too little costs far more than too much."""
-
 _DEAD = 8  # Sigmas below its surroundings.
-_FAINTEST = 1e-300  # The reciprocal of a lower sigma overflows.
-MASK_HALO = max(filling.HALO + speckle.HALO, flats.STARVED_SIDE)
-
-
-@dataclass(frozen=True)
-class Filtering:
-    noises: dict[int, ChannelNoise]
-    """The channels that are filtered."""
-    strength: float
-    adapter: NoiseAdapter
-
-    @classmethod
-    def make(cls, settings: Settings, model: ImageNoise, alpha: int | None) -> "Filtering":
-        noises = {
-            channel: noise
-            for channel, noise in enumerate(model.channels)
-            if channel != alpha and noise.sigma * settings.strength > _FAINTEST
-        }
-        if not settings.recipe.uses_noise and not settings.remove:
-            # It projects raw pixels and ignores the noise. Scaling by a power of two is exact.
-            noises = {
-                c: ChannelNoise(2.0 ** (math.frexp(n.sigma)[1] - 1)) for c, n in noises.items()
-            }
-            return cls(noises, 1, NoiseAdapter(settings, list(noises.values()), Colouring(), 1))
-        components = model.components
-        if settings.separate_channels or len(components) != len(noises):
-            components = ()
-        kept = list(noises.values())
-        colouring = Colouring.of(kept, components)
-        strength = float(settings.strength) * (_CORRELATED_MARGIN if colouring.halo else 1)
-        return cls(noises, strength, NoiseAdapter(settings, kept, colouring, strength))
-
-    @property
-    def has_speckle(self) -> bool:
-        return any(noise.looks for noise in self.noises.values())
-
-    @property
-    def halo(self) -> int:
-        return self.adapter.halo + MASK_HALO + speckle.MEAN_HALO * self.has_speckle
-
-    def precision(self, dtype: np.dtype) -> type[np.floating]:
-        narrow = all(suits_float32(dtype, noise, self.strength) for noise in self.noises.values())
-        return np.float32 if narrow else np.float64
 
 
 @dataclass(frozen=True)
@@ -93,23 +46,35 @@ class KnownPixels:
         return Placed(pixels, wanted.top, wanted.left)
 
 
+Windows = dict[int, KnownPixels]
+"""The planes at hand, by their number in the stack."""
+
+
 def denoise_tile(
-    window: KnownPixels,
-    tile: Box,
+    windows: Windows,
+    tile: Part,
     filtering: Filtering,
     dtype: DTypeLike | None,
     *,
     halved: bool = False,
 ) -> np.ndarray:
-    """The planes of a mosaic are `halved`, and so are their blocks: four take the memory of one."""
-    source = window.around(tile, 0).pixels
-    result = np.empty(source.shape, source.dtype if dtype is None else dtype)
-    for channel in set(range(len(source))) - set(filtering.noises):
-        result[channel] = cast(source[channel], result.dtype)
+    """The tile as (planes, channels, height, width).
+
+    The planes of a mosaic are `halved`, and so are their blocks: four take the memory of one.
+    """
+    sources = [windows[z].around(tile.box, 0).pixels for z in tile.planes]
+    result = np.empty(
+        (len(sources), *sources[0].shape), sources[0].dtype if dtype is None else dtype
+    )
+    for channel in set(range(result.shape[1])) - set(filtering.noises):
+        for plane, source in zip(result, sources, strict=True):
+            plane[channel] = cast(source[channel], result.dtype)
     if filtering.noises and result.size:
-        for block in _blocks(tile, BLOCK // 2 if halved else BLOCK):
+        for block in _blocks(tile.box, BLOCK // 2 if halved else BLOCK):
             denoise = _despeckle_block if filtering.has_speckle else _denoise_block
-            denoise(window, block, filtering, result[block.within(tile)])
+            denoise(
+                windows, tile._replace(box=block), filtering, result[:, *block.within(tile.box)]
+            )
     return result
 
 
@@ -125,45 +90,57 @@ def _split(start: int, stop: int, side: int) -> Iterator[tuple[int, int]]:
 
 
 def _denoise_block(
-    window: KnownPixels, block: Box, filtering: Filtering, result: np.ndarray
+    windows: Windows, block: Part, filtering: Filtering, results: np.ndarray
 ) -> None:
-    source = window.around(block, 0).pixels
-    kept = {c: _constant_areas(window, block, c, noise) for c, noise in filtering.noises.items()}
-    if all(_is_blank(source[channel], mask, window.nodata) for channel, mask in kept.items()):
-        for channel in kept:
+    nodata, noises = windows[block.planes.start].nodata, filtering.noises
+    sources = [windows[z].around(block.box, 0).pixels for z in block.planes]
+    constants = [
+        {c: _constant_areas(windows[z], block.box, c, noise) for c, noise in noises.items()}
+        for z in block.planes
+    ]
+    planes = list(zip(sources, constants, results, strict=True))
+    if all(
+        _is_blank(source[c], constant[c], nodata) for source, constant, _ in planes for c in noises
+    ):
+        for (source, _, result), channel in product(planes, noises):
             result[channel] = cast(source[channel], result.dtype)
         return
-    noisy, in_range = _stabilised(window, block, filtering)
-    cleaned, untouched = filtering.adapter.denoise(
-        noisy, block, window.image_shape, in_range=in_range
-    )
-    for index, (channel, noise) in enumerate(filtering.noises.items()):
-        restore(cleaned[index], noise, filtering.strength, result[channel])
-        avoid_nodata(result[channel], source[channel], window.nodata)
-        holes = None if in_range else find_holes(source[channel], window.nodata)
-        if len(untouched[index]) and not noise.looks:  # Speckle has its own rule.
-            _put_back(source[channel], result[channel], untouched[index], noise)
-        for mask in (kept[channel], holes):
-            if mask is not None:
-                np.copyto(result[channel], cast(source[channel], result.dtype), where=mask)
+    noisy, in_range = {}, True
+    for z, window in windows.items():
+        noisy[z], is_plain = _stabilised(window, block.box, filtering)
+        in_range &= is_plain
+    cleaned = filtering.adapter.denoise(noisy, block, in_range=in_range)
+    for (source, constant, result), (clean, untouched) in zip(planes, cleaned, strict=True):
+        for index, (channel, noise) in enumerate(noises.items()):
+            restore(clean[index], noise, filtering.strength, result[channel])
+            avoid_nodata(result[channel], source[channel], nodata)
+            holes = None if in_range else find_holes(source[channel], nodata)
+            if len(untouched[index]) and not noise.looks:  # Speckle has its own rule.
+                _put_back(source[channel], result[channel], untouched[index], noise)
+            for mask in (constant[channel], holes):
+                if mask is not None:
+                    np.copyto(result[channel], cast(source[channel], result.dtype), where=mask)
 
 
 def _despeckle_block(
-    window: KnownPixels, block: Box, filtering: Filtering, result: np.ndarray
+    windows: Windows, block: Part, filtering: Filtering, results: np.ndarray
 ) -> None:
-    wider = block.padded(speckle.MEAN_HALO, window.image_shape)
-    sources, inner = window.around(wider, 0).pixels, block.within(wider)[1:]
-    results = np.empty(sources.shape)
-    _denoise_block(window, wider, filtering, results)
-    for channel, noise in filtering.noises.items():
-        source, rough = sources[channel], results[channel]
+    wider = block.padded(speckle.MEAN_HALO)
+    inner, roughs = (
+        block.box.within(wider.box)[1:],
+        np.empty((*results.shape[:2], *wider.box.shape)),
+    )
+    _denoise_block(windows, wider, filtering, roughs)
+    for (index, z), (channel, noise) in product(enumerate(block.planes), filtering.noises.items()):
+        source, nodata = windows[z].around(wider.box, 0).pixels[channel], windows[z].nodata
+        rough, result = roughs[index, channel], results[index, channel]
         if noise.looks:
             np.copyto(rough, source, where=speckle.scatterers(source, rough, noise))
-            speckle.keep_mean(source, rough, wider, noise)
-        result[channel] = cast(rough[inner], result.dtype)
-        avoid_nodata(result[channel], source[inner], window.nodata)
-        if (holes := find_holes(source[inner], window.nodata)) is not None:
-            np.copyto(result[channel], cast(source[inner], result.dtype), where=holes)
+            speckle.keep_mean(source, rough, wider.box, noise)
+        result[...] = cast(rough[inner], result.dtype)
+        avoid_nodata(result, source[inner], nodata)
+        if (holes := find_holes(source[inner], nodata)) is not None:
+            np.copyto(result, cast(source[inner], result.dtype), where=holes)
 
 
 def _put_back(source: np.ndarray, result: np.ndarray, places: Places, noise: ChannelNoise) -> None:
@@ -203,7 +180,8 @@ def _stabilised(window: KnownPixels, block: Box, filtering: Filtering) -> tuple[
     Also says whether all was in range, with no hole and no huge value to look for.
     """
     halo = filtering.adapter.halo + speckle.HALO
-    box, near = block.grown(halo), window.around(block, halo)
+    mirrored = Box(0, 0, *window.image_shape).grown(filtering.adapter.overhang + speckle.HALO)
+    box, near = block.grown(halo).clipped(mirrored), window.around(block, halo)
     wider, corner = (
         window.around(near.box, filling.HALO),
         (near.top - box.top, near.left - box.left),

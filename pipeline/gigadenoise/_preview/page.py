@@ -10,10 +10,11 @@ from importlib import resources
 import jinja2
 
 from gigadenoise._numerics.presets import PRESETS
+from gigadenoise._numerics.settings import Settings
 from gigadenoise._preview.gallery import Gallery, png_uri, range_of
 from gigadenoise._preview.noise import NoiseSection
 from gigadenoise._preview.study import Study
-from gigadenoise._wording import rounded, sizes
+from gigadenoise._wording import counted, rounded, sizes
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _UNSHOWABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -40,12 +41,19 @@ def render(study: Study, advice: Advice) -> str:
         info=study.source.info,
         gallery=gallery,
         noise=NoiseSection(study, range_of(gallery.before)),
-        presets=PRESETS,
+        purposes={name: _purpose(name, settings) for name, settings in study.tried.items()},
         times={preset: one.seconds(advice.threads) for preset, one in study.estimates.items()},
         policy=f"{_POLICY}; script-src 'sha256-{digest}'",
         script=script,
         style=_source("page.css"),
     )
+
+
+def _purpose(name: str, settings: Settings) -> str:
+    if name not in PRESETS:
+        return f"{settings.preset}, with the neighbouring planes along {settings.along}"
+    rounds = counted(len(settings.recipe.stack_rounds), "round")
+    return f"Along {settings.along}, in {rounds}" if settings.along else settings.recipe.purpose
 
 
 def duration(seconds: float) -> str:

@@ -8,6 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from gigadenoise._jobs.operations import Halo, Tile
+from gigadenoise._jobs.reading import read_tile
 from gigadenoise._storage.image import Image, Plane
 from gigadenoise._storage.readers import ArrayImage
 from gigadenoise._tiling import Box, cells_touching
@@ -133,6 +135,18 @@ class Excerpt(Sampled):
 def sampled(image: Image, halo: int) -> Sampled:
     """Some windows can be read with this much around them."""
     return Excerpt(image, halo) if image.sequential and image.streamed else Sampled(image)
+
+
+def read_alone(image: Image, planes: range, box: Box, margin: Halo) -> Tile:
+    """A box and a margin around it, as if they were the whole image."""
+    tile = read_tile(image, planes, box, margin)
+    dims = (margin.along or "z", "c", "y", "x")
+    whole = Tile.whole(tile.pixels.copy(), replace(image.info, dims=dims, shape=tile.pixels.shape))
+    places, _, rows, columns = tile.part.within(tile.area)
+    inner = Box(rows.start, columns.start, rows.stop, columns.stop)
+    return replace(
+        whole, part=whole.part._replace(box=inner, planes=range(places.start, places.stop))
+    )
 
 
 def is_blank(pixels: np.ndarray) -> bool:

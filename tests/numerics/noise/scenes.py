@@ -9,7 +9,7 @@ from gigadenoise._numerics.noise.model import NoiseModel
 from gigadenoise._numerics.placed import Placed
 from gigadenoise._numerics.settings import Settings
 from gigadenoise._numerics.window import denoise_window
-from gigadenoise._tiling import Box
+from gigadenoise._tiling import Box, Part
 
 
 def gaussian(shape, seed=0, blur=0):
@@ -50,12 +50,11 @@ def denoise(image, noise="auto", *, nodata=None, alpha=None, dtype=None, **setti
         noise = NoiseModel.white(noise)
     _, height, width = planes.shape
     return denoise_window(
-        Placed(planes, 0, 0),
-        Box(0, 0, height, width),
-        (height, width),
+        {0: Placed(planes, 0, 0)},
+        Part(Box(0, 0, height, width), (height, width)),
         settings=Settings(**settings),
         noise=noise,
         nodata=nodata,
-        alpha=alpha,
+        copied=() if alpha is None else (alpha,),
         dtype=dtype,
     ).reshape(image.shape)

@@ -5,16 +5,21 @@ import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from gigadenoise._errors import InputError, JobError
 from gigadenoise._jobs.batch.entry import Entry
 from gigadenoise._jobs.control import Control
+from gigadenoise._jobs.neighbours import with_plane_noise
+from gigadenoise._jobs.operations import Denoise
+from gigadenoise._jobs.reading import sample_boxes
 from gigadenoise._jobs.runners.serial import Runner
 from gigadenoise._jobs.sampling import fit_options, fit_windows, read_samples
 from gigadenoise._numerics.noise.model import NoiseModel
 from gigadenoise._numerics.settings import Settings
 from gigadenoise._storage.collection import results, state
 from gigadenoise._storage.io.location import Location
+from gigadenoise._wording import counted
 
 _TOPIC = "noise"
 _IMAGES_SAMPLED = 8
@@ -28,7 +33,7 @@ def require_alike(entries: Sequence[Entry]) -> None:
         header = entry.item.header
         if entry.shares_noise and header and header.dims:
             channels = dict(zip(header.dims, header.shape, strict=True)).get("c", 1)
-            kinds.setdefault(f"{header.dtype} with {channels} channel{'s' * (channels > 1)}", entry)
+            kinds.setdefault(f"{header.dtype} with {counted(channels, 'channel')}", entry)
     if len(kinds) > 1:
         examples = [f"{entry.item.source} is {kind}" for kind, entry in kinds.items()]
         raise InputError(
@@ -74,6 +79,8 @@ def _key(entry: Entry) -> str:
     """Names the fit that an entry asks for. With default settings it is the kind alone."""
     asked, usual = fit_options(entry.operation.settings), fit_options(Settings())
     words = [name if on else f"no-{name}" for name, on in asked.items() if on != usual[name]]
+    if along := entry.operation.settings.along:
+        words.append(f"along-{along}")
     return "-".join([str(entry.operation.noise), *words])
 
 
@@ -108,6 +115,10 @@ def _fit(entries: list[Entry], kind: str) -> NoiseModel | None:
                 wanted = traits
         if len(sampled) == _IMAGES_SAMPLED:
             break
-    return (
-        fit_windows(sampled[0], kind, entries[0].operation.settings, windows) if sampled else None
+    if not sampled:
+        return None
+    first, settings = sampled[0], entries[0].operation.settings
+    fitted = Denoise(settings, fit_windows(first, kind, settings, windows))
+    return with_plane_noise(
+        fitted, kind, first.info, sample_boxes(first), partial(read_samples, first)
     )

@@ -19,10 +19,8 @@ from gigadenoise._numerics.simd.vectors import (
     store,
 )
 
-MOST_CHANNELS = 6
-"""The cost of a rotation grows with the cube of this."""
-
 _LEAST_CORRELATION = np.float32(0.6)
+_LEAST_LIKENESS = np.float32(0.5)
 _SWEEPS = 2  # Jacobi converges fast, and a rough rotation serves as well as an exact one.
 _RUN = 2 * LANES
 
@@ -34,13 +32,35 @@ class Colour(NamedTuple):
     rotation: np.ndarray
     """One component a row."""
     spare: np.ndarray
+    planes: int
+    """The channels may be those of several neighbouring planes, one plane after another."""
 
     @classmethod
-    def for_channels(cls, channels: int) -> "Colour | None":
+    def for_channels(cls, channels: int, planes: int = 1) -> "Colour | None":
         if channels == 1:
             return None
-        square = (channels, channels)
-        return cls(aligned_zeros(*square), aligned_zeros(*square), aligned_zeros(channels, _RUN))
+        covariance, rotation = aligned_zeros(2, channels, channels)
+        return cls(covariance, rotation, aligned_zeros(channels, _RUN), planes)
+
+
+@step
+def part_unlike_planes(colour: Colour, noise: np.float32) -> None:
+    """Wherever a plane is unlike the one before, keep all the planes on either side unmixed.
+
+    `noise` is its part in a channel's variance. Unrelated pictures correlate by chance, and their
+    mixture has the detail of both.
+    """
+    covariance = colour.covariance
+    channels = len(covariance) // colour.planes
+    for first in range(channels, len(covariance), channels):
+        shared = signal = ZERO
+        for p in range(first, first + channels):
+            q = p - channels
+            shared += covariance[p, q]
+            signal += covariance[p, p] + covariance[q, q] - noise - noise
+        if shared + shared < _LEAST_LIKENESS * signal:
+            covariance[first:, :first] = 0
+            covariance[:first, first:] = 0
 
 
 @step

@@ -5,11 +5,12 @@ from itertools import pairwise
 import numpy as np
 
 from gigadenoise._numerics.denoisers import adaptive
-from gigadenoise._numerics.denoisers.colour import MOST_CHANNELS
 from gigadenoise._numerics.denoisers.paper import regions
-from gigadenoise._numerics.placed import Placed
+from gigadenoise._numerics.denoisers.stacks import passes
+from gigadenoise._numerics.placed import Placed, Planes, only
+from gigadenoise._numerics.presets import MOST_CHANNELS
 from gigadenoise._numerics.settings import Settings
-from gigadenoise._tiling import Box, cells_needed
+from gigadenoise._tiling import Box, Part, cells_needed
 
 WHITE = adaptive.Whiteness()
 
@@ -19,7 +20,27 @@ ALGORITHMS = {"adaptive": adaptive, "paper": regions}
 
 def halo(settings: Settings) -> int:
     """How far from a pixel the pixels lie that its result depends on."""
-    return ALGORITHMS[settings.recipe.algorithm].halo(settings)
+    algorithm = passes if settings.along else ALGORITHMS[settings.recipe.algorithm]
+    return algorithm.halo(settings)
+
+
+def plane_halo(settings: Settings) -> int:
+    """The same in planes."""
+    return passes.plane_halo(settings) if settings.along else 0
+
+
+def denoise_planes(
+    noisy: Planes, part: Part, settings: Settings, whiteness: adaptive.Whiteness = WHITE
+) -> Planes:
+    """As `denoise`, for each plane of a part, from all the planes within `plane_halo` of it."""
+    if not settings.along:
+        box, shape = part.box, part.image_shape
+        return {z: denoise(noisy[z], box, shape, settings, whiteness) for z in part.planes}
+    results = [
+        passes.denoise(only(noisy, bundle), part, settings, whiteness)
+        for bundle in bundles(len(noisy[part.planes.start].pixels), settings)
+    ]
+    return {z: _joined([result.pop(z) for result in results], part.box) for z in part.planes}
 
 
 def denoise(
@@ -42,6 +63,10 @@ def denoise(
         )
         for part in bundles(len(planes), settings)
     ]
+    return _joined(results, box)
+
+
+def _joined(results: list[Placed], box: Box) -> Placed:
     if len(results) == 1:
         return results[0]
     return Placed(np.concatenate([result.view(box) for result in results]), *box.origin)

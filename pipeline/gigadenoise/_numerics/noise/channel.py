@@ -1,13 +1,16 @@
 """The parts of a noise model."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 Table = tuple[tuple[float, ...], ...]
 
 LAGS = 6
 """Correlation is modelled between pixels fewer than this many rows and columns apart."""
+
+PLANE_LAGS = 3
+"""And between planes or bands up to this many apart."""
 
 COARSE_PERIODS = (14, 28)
 """The periods, in pixels, at which grain that is too wide for those lags is measured."""
@@ -88,6 +91,14 @@ class ChannelNoise:
         """The count that has the same relative noise as a pixel at `level`."""
         return min(self.sigma / self.gain, 1e100) ** 2 if self.gain else math.inf
 
+    def scaled(self, factor: float) -> "ChannelNoise":
+        curve, points = (
+            tuple((level, sigma * factor) for level, sigma in pairs)
+            for pairs in (self.curve, self.points)
+        )
+        gain = self.gain * factor**2
+        return replace(self, sigma=self.sigma * factor, gain=gain, curve=curve, points=points)
+
     def sigma_at(self, intensity: float) -> float:
         if self.curve:
             import numpy as np  # Loading a model should not load NumPy.
@@ -118,6 +129,13 @@ class ImageNoise:
     components: tuple[Component, ...] = ()
     mosaic: bool = False
     """Whether the four channels are the places in the 2x2 cell of one raw colour mosaic."""
+    between: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    """For any of the axes z, t and c, the correlation between planes or bands 1, 2 and more apart,
+    as after reconstruction or resampling."""
+
+    def slow_power(self, axis: str | None) -> float:
+        """What that multiplies the noise's variance by, in all that changes slowly on an axis."""
+        return 1 + 2 * sum(dict(self.between).get(str(axis), ()))
 
     @property
     def traits(self) -> Traits:

@@ -39,8 +39,11 @@ def encode(noise: ImageNoise) -> dict[str, Any]:
         {"direction": list(each.direction)} | _encode(ChannelNoise(each.sigma, grain=each.grain))
         for each in noise.components
     ]
-    is_new = noise.mosaic or any(e.keys() & _SINCE_FORMAT_2 for e in channels + components)
-    optional = {"components": components, "mosaic": noise.mosaic}
+    between = {axis: list(correlation) for axis, correlation in noise.between}
+    optional = {"components": components, "mosaic": noise.mosaic, "between": between}
+    is_new = (
+        between or noise.mosaic or any(e.keys() & _SINCE_FORMAT_2 for e in channels + components)
+    )
     data = {"format": 2 if is_new else 1, "kind": noise.kind, "channels": channels}
     return data | {name: value for name, value in optional.items() if value}
 
@@ -70,7 +73,7 @@ def decode(data: object, subject: str) -> ImageNoise:
                 f'has "format": {data.get("format")!r}, and this version reads formats 1 and 2; '
                 f"fit the model again, or update gigadenoise"
             )
-        _require_known(data, ("format", "kind", "channels", "components", "mosaic"), "")
+        _require_known(data, ("format", "kind", "channels", "components", "mosaic", "between"), "")
         channels = data["channels"]
         if not isinstance(channels, list | tuple) or not channels:
             raise _Fault('needs a list as "channels", with an entry for each channel')
@@ -86,7 +89,7 @@ def decode(data: object, subject: str) -> ImageNoise:
                 f'has "kind": {data["kind"]!r}, but its entries describe {kind} noise; '
                 f'change the entries, or remove "kind"'
             )
-        return ImageNoise(noises, components, mosaic)
+        return ImageNoise(noises, components, mosaic, _between(data.get("between") or {}))
     except _Fault as fault:
         raise InputError(f"{subject} {fault}.") from None
 
@@ -176,6 +179,17 @@ def _components(records: Any, channels: int) -> tuple[Component, ...]:
     return tuple(components)
 
 
+def _between(entries: Any) -> tuple[tuple[str, tuple[float, ...]], ...]:
+    if not isinstance(entries, Mapping) or not all(
+        axis in ("z", "t", "c") and _is_short_list(values) for axis, values in entries.items()
+    ):
+        raise _Fault('needs "between" in the form {"z": [0.5, 0.1]}, for the axes z, t or c')
+    return tuple(
+        (axis, tuple(_number(value, "between", f" for {axis}") for value in values))
+        for axis, values in sorted(entries.items())
+    )
+
+
 def _require_known(entries: Mapping[str, Any], known: Sequence[str], place: str) -> None:
     for name in entries:
         if name not in known:
@@ -190,6 +204,7 @@ def _number(value: Any, name: str, place: str) -> float:
         "looks": (0.1, 1e4, " from 0.1 to 10000"),
         "coarse": (0.01, 100, " from 0.01 to 100"),
         "spread": (1e-4, 1e4, " from 0.0001 to 10000"),
+        "between": (0, 1, " from 0 to 1"),
         "direction": (-1, 1, " from -1 to 1"),
         "correlation": (-1, 1, " from -1 to 1"),
     }.get(name, (-1e300, 1e300, ""))

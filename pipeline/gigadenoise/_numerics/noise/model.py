@@ -3,13 +3,14 @@
 import math
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 from gigadenoise._errors import InputError
 from gigadenoise._numerics.noise import file
 from gigadenoise._numerics.noise.channel import ChannelNoise, ImageNoise
+from gigadenoise._wording import counted
 
 _MOST_LISTED = 8
 
@@ -44,8 +45,8 @@ class NoiseModel:
             raise InputError(f"sigma is {sigma!r}; give a number of 0 or more, or one a channel.")
         if channels is not None and len(sigmas) not in (1, channels):
             raise InputError(
-                f"sigma has {len(sigmas)} values, but the image has {_counted(channels)}; "
-                f"give one value, or one a channel."
+                f"sigma has {len(sigmas)} values, but the image has "
+                f"{counted(channels, 'channel')}; give one value, or one a channel."
             )
         model = cls(ImageNoise(tuple(ChannelNoise(float(value)) for value in sigmas)))
         return model if channels is None else with_channels(model, channels)
@@ -82,6 +83,7 @@ class NoiseModel:
         if any(nearest := [round((t[0][1] + t[1][0]) / 2, 2) + 0 if t else 0 for t in tables]):
             facts.append(f"correlation of neighbours {_listed(nearest)}")
         facts += ["shared between channels"] * bool(noise.components)
+        facts += [f"correlation along {axis} {values[0]:.2g}" for axis, values in noise.between]
         return "; ".join(facts + ["of a 2x2 colour mosaic"] * noise.mosaic)
 
     def __repr__(self) -> str:
@@ -98,25 +100,27 @@ def with_channels(model: NoiseModel, count: int) -> NoiseModel:
     channels = noise_of(model).channels
     if noise_of(model).mosaic and count != 1:
         raise InputError(
-            f"The noise model is of a colour mosaic, but the image has {_counted(count)}; "
-            f"fit a model to an image like this one."
+            f"The noise model is of a colour mosaic, but the image has "
+            f"{counted(count, 'channel')}; fit a model to an image like this one."
         )
     if len(channels) == count or noise_of(model).mosaic:
         return model
     if len(channels) == 1:
-        return NoiseModel(ImageNoise(channels * count))
+        return NoiseModel(replace(noise_of(model), channels=channels * count, components=()))
     raise InputError(
-        f"The noise model has {_counted(len(channels))}, but the image has "
-        f"{_counted(count)}; fit a model to an image like this one."
+        f"The noise model has {counted(len(channels), 'channel')}, but the image has "
+        f"{counted(count, 'channel')}; fit a model to an image like this one."
     )
+
+
+def with_correlation(model: NoiseModel, axis: str, correlation: tuple[float, ...]) -> NoiseModel:
+    """The model, with this correlation along an axis if there is any."""
+    between = dict(noise_of(model).between) | ({axis: correlation} if correlation else {})
+    return NoiseModel(replace(noise_of(model), between=tuple(sorted(between.items()))))
 
 
 def _is_sigma(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) < math.inf
-
-
-def _counted(channels: int) -> str:
-    return f"{channels} channel{'s' * (channels != 1)}"
 
 
 def _listed(values: Iterable[float]) -> str:

@@ -11,6 +11,7 @@ from gigadenoise._storage.metadata import ome_zarr
 from gigadenoise._storage.metadata.embedded import to_embedded
 from gigadenoise._storage.metadata.zarr_files import ZARR_DOCUMENTS, group_files
 from gigadenoise._storage.pyramid import halve, level_shapes
+from gigadenoise._storage.stacks import grid_of
 from gigadenoise._storage.store.array import StoredArray
 from gigadenoise._storage.store.compression import Compression
 from gigadenoise._storage.store.ledger import Ledger
@@ -27,9 +28,14 @@ class Layout:
     chunk: int
     zarr_format: int
     compression: Compression
+    along: str | None = None
+    thickness: int = 1
+    """How many planes along that axis a task makes. Each still has shards of its own."""
 
     def to_record(self) -> dict[str, Any]:
-        return {**vars(self), "compression": str(self.compression)}
+        unused = () if self.along else ("along", "thickness")
+        record = {name: value for name, value in vars(self).items() if name not in unused}
+        return record | {"compression": str(self.compression)}
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Layout":
@@ -40,7 +46,8 @@ class OutputStore:
     def __init__(self, folder: Folder, info: ImageInfo, layout: Layout) -> None:
         self.folder, self.info, self.layout = folder, info, layout
         shapes = level_shapes(*info.shape[-2:])
-        self.passes = plan_passes(info.plane_count, shapes, layout.tile, layout.chunk)
+        tiles = grid_of(info, layout.tile, layout.along, layout.thickness)
+        self.passes = plan_passes(tiles, shapes, layout.chunk)
         self.levels = [
             self._level(level, shapes[level], pyramid_pass.shard_size(level))
             for pyramid_pass in self.passes

@@ -34,8 +34,8 @@ RADIUS = 16
 _WINDOW = 2 * RADIUS
 _OFFSETS = _WINDOW * _WINDOW
 _CENTRE = RADIUS * _WINDOW + RADIUS
-_FINALISTS = _OFFSETS // 4
-_MASK = 64  # The lanes that one comparison can report on.
+FINALISTS = _OFFSETS // 4
+MASK = 64  # The lanes that one comparison can report on.
 _MOST_BISECTIONS = 20
 
 
@@ -62,8 +62,8 @@ class Matcher(NamedTuple):
             penalties=penalties,
             distances=aligned_zeros(_OFFSETS),
             labels=labels,
-            finalists=aligned_zeros(_FINALISTS),
-            finalist_labels=aligned_zeros(_FINALISTS),
+            finalists=aligned_zeros(FINALISTS),
+            finalist_labels=aligned_zeros(FINALISTS),
         )
 
 
@@ -112,10 +112,10 @@ def _join_cells(cell: Vector, at: int, column: int, matcher: Matcher) -> None:
 def choose_members(wanted: int, at: int, width: int, matcher: Matcher, members: np.ndarray) -> int:
     """List the flat indices of the nearest patches, the anchor `at` first, and count them."""
     _pick_finalists(matcher)
-    limit = _distance_limit(wanted, matcher.finalists)
+    limit = distance_limit(wanted, matcher.finalists)
     members[0], count = at, 1
-    for start in range(0, _FINALISTS, _MASK):
-        chosen = load_wide(matcher.finalists, start, _MASK) <= limit
+    for start in range(0, FINALISTS, MASK):
+        chosen = load_wide(matcher.finalists, start, MASK) <= limit
         while chosen and count < wanted:
             label = int(matcher.finalist_labels[np.uintp(start + first_lane(chosen))])
             chosen &= chosen - 1
@@ -139,14 +139,14 @@ def _pick_finalists(matcher: Matcher) -> None:
 
 
 @inline
-def _distance_limit(wanted: int, finalists: np.ndarray) -> np.float32:
+def distance_limit(wanted: int, finalists: np.ndarray) -> np.float32:
     """Bisect for a distance that `wanted` finalists are within, which avoids a sort."""
-    low, high = ZERO, largest(load_wide(finalists, 0, _FINALISTS))
+    low, high = ZERO, largest(load_wide(finalists, 0, FINALISTS))
     for _ in range(_MOST_BISECTIONS):
         middle = low + (high - low) * np.float32(0.5 if low else 0.25)
         within = 0
-        for start in range(0, _FINALISTS, _MASK):
-            within += count_lanes(load_wide(finalists, start, _MASK) <= middle)
+        for start in range(0, FINALISTS, MASK):
+            within += count_lanes(load_wide(finalists, start, MASK) <= middle)
         if within == wanted:
             return middle
         low, high = (low, middle) if within > wanted else (middle, high)

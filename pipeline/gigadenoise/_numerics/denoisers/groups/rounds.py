@@ -9,7 +9,7 @@ from gigadenoise._numerics.denoisers.groups.group_filter import GroupFilter
 from gigadenoise._numerics.denoisers.groups.sweep import HALO, Grouping, denoise_groups
 from gigadenoise._numerics.denoisers.subspace import Shrinkage
 from gigadenoise._numerics.placed import Placed
-from gigadenoise._numerics.presets import Round
+from gigadenoise._numerics.presets import Round, StackRound
 from gigadenoise._tiling import Box
 
 
@@ -27,7 +27,7 @@ def refine(
     removed = noisy.pixels - earlier.pixels
     pilot = earlier.pixels + plan.pilot_share * removed
     guide = earlier.pixels + plan.guide_share * removed
-    grouping, choices = _grouping(plan), _group_filter(plan, method)
+    grouping, choices = _grouping(plan), group_filter(plan, method)
     result = denoise_groups(noisy, pilot, guide, image_shape, grouping, choices, method)
     result += plan.carry * (earlier.view(box) - result)
     return Placed(result, box.top, box.left)
@@ -45,7 +45,7 @@ def _grouping(plan: Round) -> Grouping:
     )
 
 
-def _group_filter(plan: Round, method: str) -> GroupFilter:
+def group_filter(plan: Round | StackRound, method: str) -> GroupFilter:
     return GroupFilter(
         shrinkage=Shrinkage.of(*getattr(plan, method)),
         mean_noise=np.float32(plan.mean_noise),

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gigadenoise._numerics.denoisers.colour import Colour, fit_rotation, rotate
+from gigadenoise._numerics.denoisers.colour import Colour
+from gigadenoise._numerics.denoisers.groups.channels import Group, contrast_at, filter_channels
 from gigadenoise._numerics.denoisers.groups.group_filter import (
     MOST_MEMBERS,
     GroupFilter,
     GroupScratch,
-    filter_group,
 )
 from gigadenoise._numerics.denoisers.groups.matching import (
     CELL,
@@ -23,18 +23,14 @@ from gigadenoise._numerics.denoisers.groups.matching import (
     measure_cell,
 )
 from gigadenoise._numerics.denoisers.groups.mean_patch import CELLS, SQUARE
-from gigadenoise._numerics.denoisers.subspace import ONE, ZERO
+from gigadenoise._numerics.denoisers.subspace import ONE
 from gigadenoise._numerics.linalg.scratch import EigenScratch
 from gigadenoise._numerics.placed import Placed
-from gigadenoise._numerics.simd.compiling import inline, kernel, step
+from gigadenoise._numerics.simd.compiling import kernel, step
 from gigadenoise._numerics.simd.squares import add_square, load_square
 from gigadenoise._numerics.simd.vectors import (
-    aligned_zeros,
     fma,
     load_wide,
-    products,
-    splat,
-    splat_wide,
     store,
     total,
 )
@@ -60,15 +56,6 @@ class Grouping(NamedTuple):
     """Lowers the weight of members far from their group's mean."""
     trace_penalty: np.float32
     """Lowers the weight of groups whose filter lets much noise through."""
-
-
-class _Group(NamedTuple):
-    members: np.ndarray
-    """Flat indices into one channel of `_Planes`."""
-    patches: np.ndarray
-    pilots: np.ndarray
-    levels: np.ndarray
-    """What was taken off each channel, to keep the patches' values small."""
 
 
 class _Planes(NamedTuple):
@@ -97,12 +84,7 @@ def denoise_groups(
     box = noisy.box.grown(-HALO)
     sums, corners = np.zeros_like(noisy.pixels), np.zeros((height, width), np.int32)
     planes = _Planes(noisy.pixels, pilot, guide, sums, corners)
-    group = _Group(
-        members=np.zeros(MOST_MEMBERS, np.intp),
-        patches=aligned_zeros(channels, MOST_MEMBERS * CELLS),
-        pilots=aligned_zeros(channels, MOST_MEMBERS * CELLS),
-        levels=aligned_zeros(channels),
-    )
+    group = Group.create(channels)
     matcher = Matcher.create(_STRIP // CELL + 1, float(grouping.nearness) * channels)
     scratch, eigen = GroupScratch.create(), EigenScratch.for_method(method, MOST_MEMBERS)
     colour = Colour.for_channels(channels)
@@ -152,54 +134,31 @@ def _sweep(
     anchors: Box,
     grouping: Grouping,
     choices: GroupFilter,
-    group: _Group,
+    group: Group,
     matcher: Matcher,
     scratch: GroupScratch,
     eigen: EigenScratch | None,
     colour: Colour | None,
 ) -> None:
-    channels, _, width = planes.noisy.shape
+    width = planes.noisy.shape[2]
     for y in range(anchors.top - CELL, anchors.bottom, CELL):
         for column, x in enumerate(range(anchors.left - CELL, anchors.right, CELL)):
             measure_cell(planes.guide, (y + CELL) * width + x + CELL, column, matcher)
             if y < anchors.top or x < anchors.left:
                 continue
-            contrast = _contrast(planes.guide, y * width + x)
+            contrast = contrast_at(planes.guide, y * width + x)
             kind = int(contrast > grouping.contrasts[0]) + int(contrast > grouping.contrasts[1])
             size = grouping.sizes[kind]
             inset = (SQUARE - size) // 2
             anchor = (y + inset) * width + x + inset
             count = choose_members(grouping.members[kind], anchor, width, matcher, group.members)
             _gather(planes, count, size, group, scratch.masks)
-            if colour is not None:
-                _pilot_covariance(group.pilots, count, colour.covariance)
-                fit_rotation(colour)
-                rotate(group.pilots, count * CELLS, colour, False)
-                rotate(group.patches, count * CELLS, colour, False)
-            store(scratch.energies, 0, splat_wide(0, MOST_MEMBERS))
-            trace = ZERO
-            for channel in range(channels):
-                patches, pilots = group.patches[channel], group.pilots[channel]
-                trace += filter_group(patches, pilots, count, size, choices, scratch, eigen)
-            if colour is not None:
-                rotate(group.patches, count * CELLS, colour, True)
+            trace = filter_channels(group, count, size, choices, scratch, eigen, colour)
             _scatter(planes, count, size, trace, grouping, group, scratch)
 
 
-@inline
-def _contrast(guide: np.ndarray, at: int) -> np.float32:
-    """The variance of an anchor's pixels, averaged over the channels."""
-    channels, height, width = guide.shape
-    squares = ZERO
-    for channel in range(channels):
-        patch = load_square(guide, channel * height * width + at, width)
-        detail = patch - total(patch) / np.float32(CELLS)
-        squares += total(products(detail, detail))
-    return squares / np.float32(CELLS * channels)
-
-
 @step
-def _gather(planes: _Planes, count: int, size: int, group: _Group, masks: np.ndarray) -> None:
+def _gather(planes: _Planes, count: int, size: int, group: Group, masks: np.ndarray) -> None:
     channels, height, width = planes.noisy.shape
     mask = load_wide(masks, size * CELLS, CELLS)
     for channel in range(channels):
@@ -216,25 +175,13 @@ def _gather(planes: _Planes, count: int, size: int, group: _Group, masks: np.nda
 
 
 @step
-def _pilot_covariance(pilots: np.ndarray, count: int, covariance: np.ndarray) -> None:
-    channels, stride = pilots.shape
-    for p in range(channels):
-        for q in range(p + 1):
-            sums = splat(0)
-            for at in range(0, count * CELLS, CELLS):
-                first = load_wide(pilots, p * stride + at, CELLS)
-                sums += products(first, load_wide(pilots, q * stride + at, CELLS))
-            covariance[p, q] = covariance[q, p] = total(sums)
-
-
-@step
 def _scatter(
     planes: _Planes,
     count: int,
     size: int,
     trace: np.float32,
     grouping: Grouping,
-    group: _Group,
+    group: Group,
     scratch: GroupScratch,
 ) -> None:
     channels, height, width = planes.noisy.shape

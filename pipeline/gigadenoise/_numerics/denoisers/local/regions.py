@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gigadenoise._numerics.denoisers.colour import Colour, fit_rotation, rotate
+from gigadenoise._numerics.denoisers.colour import Colour, fit_rotation, part_unlike_planes, rotate
 from gigadenoise._numerics.denoisers.local.blending import (
     SPACING,
     Blend,
@@ -45,6 +45,7 @@ HALO = SIDE - 1
 
 _LAST_COLUMNS = tuple(range(LINE - SIDE, LINE - SIDE + LANES))
 _DETAIL_LAG = 4  # Pixels apart: within a patch, yet far enough for detail to outweigh noise.
+_DETAIL_NOISE = np.float32(4 * LANES * (SIDE - _DETAIL_LAG))  # Two differences at each pixel.
 
 
 class _Region(NamedTuple):
@@ -60,7 +61,14 @@ class _Region(NamedTuple):
 
 
 def denoise_regions(
-    noisy: Placed, box: Box, shrinkage: Shrinkage, method: str, *, confident: bool, fit_slopes: bool
+    noisy: Placed,
+    box: Box,
+    shrinkage: Shrinkage,
+    method: str,
+    *,
+    confident: bool,
+    fit_slopes: bool,
+    planes: int = 1,
 ) -> tuple[Placed, np.ndarray]:
     """Denoise a box, given `HALO` pixels around it.
 
@@ -73,7 +81,7 @@ def denoise_regions(
     confidence = np.empty(result.pixels.shape if confident else (0, 0, 0), np.float32)
     scratch, region = _reusable(threading.get_ident(), channels, fit_slopes)
     blend = Blend.create(scratch.taper, channels, box.shape[1])
-    eigen, colour = EigenScratch.for_method(method, PIXELS), Colour.for_channels(channels)
+    eigen, colour = EigenScratch.for_method(method, PIXELS), Colour.for_channels(channels, planes)
     _sweep(noisy, result, confidence, shrinkage, region, blend, scratch, eigen, colour)
     return result, confidence
 
@@ -114,6 +122,7 @@ def _sweep(
                 _gather(noisy.pixels, channel, y, x, region, scratch.cover)
             if colour is not None:
                 _detail_covariance(region.pixels, colour.covariance)
+                part_unlike_planes(colour, _DETAIL_NOISE * shrinkage.chance)
                 fit_rotation(colour)
                 rotate(region.pixels, AREA, colour, False)
             for channel in range(channels):

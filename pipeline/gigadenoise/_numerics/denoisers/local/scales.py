@@ -38,29 +38,38 @@ _NEAR, _FAR = np.float32(0.75), np.float32(0.25)
 HALO = (regions.HALO + 3) * 2 ** (_SCALES - 1) - 3
 
 
-def denoise_scales(noisy: Placed, box: Box, method: str, variances: Sequence[float]) -> Placed:
+def denoise_scales(
+    noisy: Placed, box: Box, method: str, variances: Sequence[float], planes: int = 1
+) -> Placed:
     """Denoise a box, given `HALO` pixels around it. Only the box of the result is valid.
 
     `variances` are the noise's at each scale: under 1 where it leaves some frequencies empty.
+    The channels may be those of several neighbouring `planes`.
     """
     finest, *coarser = (_SHRINKAGE[method].scaled(v**_EMPTY_BAND_POWER) for v in variances)
     shrinkages = [finest, *(each._replace(most=_MOST_COARSE_RANK) for each in coarser)]
-    return _at_scale(noisy, box, method, shrinkages)[0]
+    return _at_scale(noisy, box, method, shrinkages, planes)[0]
 
 
 def _at_scale(
-    noisy: Placed, box: Box, method: str, shrinkages: Sequence[Shrinkage]
+    noisy: Placed, box: Box, method: str, shrinkages: Sequence[Shrinkage], planes: int
 ) -> tuple[Placed, np.ndarray]:
     """A result and its confidence, over at least the box."""
     scales, coarse_box = len(shrinkages), box.halved().grown(1)
     fine_box = coarse_box.doubled() if scales > 1 else box
     fine, confidence = regions.denoise_regions(
-        noisy, fine_box, shrinkages[0], method, confident=scales < _SCALES, fit_slopes=scales == 1
+        noisy,
+        fine_box,
+        shrinkages[0],
+        method,
+        confident=scales < _SCALES,
+        fit_slopes=scales == 1,
+        planes=planes,
     )
     if scales > 1:
         reduced = Placed.empty(len(noisy.pixels), _input_box(coarse_box, scales - 1))
         _reduce(noisy, reduced)
-        coarse, trust = _at_scale(reduced, coarse_box, method, shrinkages[1:])
+        coarse, trust = _at_scale(reduced, coarse_box, method, shrinkages[1:], planes)
         correction = Placed.empty(len(noisy.pixels), coarse_box)
         _reduce(fine, correction)
         _compare(correction, coarse, trust)

@@ -118,7 +118,7 @@ class ChannelFit:
             return None
         spectrum = self._spectrum(blocks, variances)
         variance, grain = grain_of(with_compression(spectrum, (floor / noise.sigma) ** 2))
-        noise = _scaled(noise, variance**0.5)
+        noise = noise.scaled(variance**0.5)
         grain = with_coarse_grain(grain, self._halvings(noise), is_hue=self.is_hue)
         noise = replace(noise, grain=grain)
         if floor and not traits.uneven:
@@ -198,12 +198,3 @@ def _halved(plane: np.ndarray) -> np.ndarray:
     """Half the sum of four pixels, which keeps the variance of white noise."""
     even = plane[: len(plane) // 2 * 2, : plane.shape[1] // 2 * 2]
     return (even[::2, ::2] + even[1::2, ::2] + even[::2, 1::2] + even[1::2, 1::2]) / 2
-
-
-def _scaled(noise: ChannelNoise, factor: float) -> ChannelNoise:
-    curve, points = (
-        tuple((level, sigma * factor) for level, sigma in pairs)
-        for pairs in (noise.curve, noise.points)
-    )
-    gain = noise.gain * factor**2
-    return replace(noise, sigma=noise.sigma * factor, gain=gain, curve=curve, points=points)

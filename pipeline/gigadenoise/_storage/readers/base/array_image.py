@@ -12,6 +12,7 @@ from gigadenoise._storage.image import AXES, Image, ImageInfo, Plane
 from gigadenoise._storage.readers.base import cache, limits
 
 _WIDE_BLOCK = 4096  # Wider blocks than this are shared by several tiles.
+_ORDER = {"c": 1, "y": 2, "x": 3}  # After the axes of planes.
 _BAND_LIMIT = 512 << 20  # The most bytes that one full-width row of blocks may take.
 
 
@@ -33,7 +34,8 @@ class ArrayImage(Image):
         self.info = ImageInfo(ordered, shape, dtype.newbyteorder("="))
         limits.check_shape(name, self.info)
         chunks = getattr(array, "chunksize", None) or getattr(array, "chunks", None)
-        height, width = (self._along(axis, chunks) if chunks else 1 for axis in "yx")
+        self._chunks = chunks or (1,) * len(self._dims)
+        height, width = (self._along(axis, self._chunks) for axis in "yx")
         self.block = min(height, shape[-2]), min(width, shape[-1])
         self.streamed = getattr(array, "streamed", False)
         self.sequential = self._windows_are_costly()
@@ -49,15 +51,22 @@ class ArrayImage(Image):
         band_fits = self.block[1] == width or self.block[0] * row_bytes <= _BAND_LIMIT
         return self.streamed or (self.block[1] > _WIDE_BLOCK and band_fits)
 
+    def block_depth(self, axis: str) -> int:
+        return min(self._along(axis, self._chunks), self.info.size(axis))
+
     def read(self, plane: Plane, rows: slice, columns: slice) -> np.ndarray:
+        return self.read_planes([plane], rows, columns)[0]
+
+    def read_planes(self, planes: Sequence[Plane], rows: slice, columns: slice) -> np.ndarray:
+        first, last = planes[0], planes[-1]
         wanted = {"y": rows, "x": columns, "c": slice(None), "": slice(0, 1)}
-        wanted |= {"t": slice(plane.t, plane.t + 1), "z": slice(plane.z, plane.z + 1)}
+        wanted |= {"t": slice(first.t, last.t + 1), "z": slice(first.z, last.z + 1)}
         sizes = zip(self._dims, self._array.shape, strict=True)
         window = tuple(slice(*wanted[dim].indices(size)[:2]) for dim, size in sizes)
-        order = sorted(range(len(window)), key=lambda n: {"y": 1, "x": 2}.get(self._dims[n], 0))
+        order = sorted(range(len(window)), key=lambda n: _ORDER.get(self._dims[n], 0))
         pixels = np.asarray(self._array[window]).transpose(order)
         pixels = np.ascontiguousarray(pixels, self.info.dtype)
-        return pixels.reshape(self.info.size("c"), *pixels.shape[-2:])
+        return pixels.reshape(len(planes), self.info.size("c"), *pixels.shape[-2:])
 
     def bands(self, plane: Plane, height: int) -> Iterator[np.ndarray]:
         rows, columns = self.info.shape[-2:]

@@ -1,7 +1,7 @@
 """Images that are another image with its values converted, or turned upright."""
 
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -35,6 +35,9 @@ class _Derived(Image):
         self.block, self.sequential = stored.block, stored.sequential
         self.streamed = stored.streamed
 
+    def block_depth(self, axis: str) -> int:
+        return self._stored.block_depth(axis)
+
     def fingerprint(self) -> str:
         return combined(self._stored.fingerprint(), essentials(self.info))
 
@@ -54,6 +57,9 @@ class Converted(_Derived):
 
     def read(self, plane: Plane, rows: slice, columns: slice) -> np.ndarray:
         return self._convert(self._stored.read(plane, rows, columns))
+
+    def read_planes(self, planes: Sequence[Plane], rows: slice, columns: slice) -> np.ndarray:
+        return np.stack([*map(self._convert, self._stored.read_planes(planes, rows, columns))])
 
     def bands(self, plane: Plane, height: int) -> Iterator[np.ndarray]:
         return map(self._convert, self._stored.bands(plane, height))

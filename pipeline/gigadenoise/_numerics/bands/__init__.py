@@ -1,0 +1,1 @@
+"""Images of many bands, which are denoised through the few spectra that they are made of."""

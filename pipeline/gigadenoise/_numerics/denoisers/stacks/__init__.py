@@ -1,0 +1,1 @@
+"""The passes that use neighbouring planes."""
