@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gigadenoise._storage.io.location import Location
+
 AXES = ("t", "c", "z", "y", "x")
 
 MOSAIC_ATTRIBUTE, MOSAIC_CELL = "colour_mosaic", "2x2"
@@ -52,9 +54,21 @@ class Channel:
     """The range of values that a viewer shows."""
 
 
+class FitsUnit(NamedTuple):
+    """An image's place in a FITS file, all the rest of which a FITS result copies."""
+
+    location: Location
+    number: int
+    others: tuple[str, ...]
+    """The names of the file's other units."""
+    has_comments: bool
+    dims: tuple[str, ...] = ()
+    """The axes in their stored order, with "" for a spare one of length 1."""
+
+
 @dataclass(frozen=True)
 class Metadata:
-    """What is copied from a source to its result."""
+    """What is copied from a source to its result. As in `ImageInfo`, new fields have no repr."""
 
     name: str | None = None
     axes: dict[str, Axis] = field(default_factory=dict)
@@ -67,6 +81,13 @@ class Metadata:
     """The user's own attributes, fit for JSON."""
     dropped: tuple[str, ...] = ()
     """What the source holds that is not copied, a short phrase each."""
+    colour_table: tuple[tuple[int, ...], ...] = field(default=(), repr=False)
+    """The 8-bit red, green and blue that show each value of a map of classes."""
+    mask: "Image | None" = field(default=None, repr=False, compare=False)
+    """Zero where a pixel is hidden. It has one channel, or one for each of the image's."""
+    fits_unit: FitsUnit | None = field(default=None, repr=False, compare=False)
+    companions: tuple[Location, ...] = field(default=(), repr=False, compare=False)
+    """The other files that are read with the source: its sidecars, or a VRT's members."""
 
     def dropping(self, *phrases: str) -> "Metadata":
         return replace(self, dropped=(*self.dropped, *phrases))
@@ -92,6 +113,18 @@ class ImageInfo:
     metadata: Metadata = field(default_factory=Metadata)
     mosaic: bool = field(default=False, repr=False)
     """Whether its metadata calls it a raw 2x2 colour mosaic."""
+    categorical: tuple[int, ...] = field(default=(), repr=False)
+    """The channels that are not pictures, such as classes, flags or another image's errors."""
+
+    def read_as(self, declared: Sequence[str], dims: Sequence[str]) -> "ImageInfo":
+        """Settle what depends on the stored axes, which the user may have named differently."""
+        metadata, mask, unit = self.metadata, self.metadata.mask, self.metadata.fits_unit
+        moved = any(old != new for old, new in zip(declared, dims, strict=True) if old in "yx")
+        if mask and (moved or self.plane_count > 1 or mask.info.size("c") > self.size("c")):
+            metadata = replace(metadata, mask=None).dropping("the mask band")
+        if unit:
+            metadata = replace(metadata, fits_unit=unit._replace(dims=tuple(dims)))
+        return replace(self, metadata=metadata)
 
     def marked_as_mosaic(self, stated: bool, attributes: Mapping[str, Any]) -> "ImageInfo":
         """Software that develops a mosaic into channels often leaves the mark on it."""

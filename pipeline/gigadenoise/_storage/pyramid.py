@@ -1,5 +1,7 @@
 """The smaller copies of an image that viewers show when zoomed out."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 _TOP_LEVEL_SIDE = 512
@@ -15,11 +17,14 @@ def level_shapes(height: int, width: int) -> list[tuple[int, int]]:
     return shapes
 
 
-def halve(pixels: np.ndarray, nodata: float | None = None) -> np.ndarray:
+def halve(
+    pixels: np.ndarray, nodata: float | None = None, categorical: Sequence[int] = ()
+) -> np.ndarray:
     """The means of the 2x2 blocks of a (channels, height, width) array, in its own type.
 
     Integer means are rounded half to even, so that levels do not drift brighter. Holes (NaN,
-    infinity and `nodata`) are left out, and only a block of holes gives a hole.
+    infinity and `nodata`) are left out, and only a block of holes gives a hole. A mean of
+    classes would be another class, so `categorical` channels take each block's first pixel.
     """
     channels, height, width = pixels.shape
     native = pixels.dtype.newbyteorder("=")
@@ -28,6 +33,8 @@ def halve(pixels: np.ndarray, nodata: float | None = None) -> np.ndarray:
     for top in range(0, height, step):
         strip = _with_even_sides(pixels[:, top : top + step].astype(native, copy=False))
         result[:, top // 2 : (top + step) // 2] = _halve_strip(strip, nodata)
+    for channel in categorical:
+        result[channel] = pixels[channel, ::2, ::2]
     return result
 
 

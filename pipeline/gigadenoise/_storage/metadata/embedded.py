@@ -9,8 +9,9 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from gigadenoise._storage.image import AXES, Axis, Channel, ImageInfo, Metadata
+from gigadenoise._storage.image import AXES, Axis, Channel, ImageInfo
 from gigadenoise._storage.metadata.units import base_size
+from gigadenoise._storage.pyramid import level_shapes
 
 TIFF_TAG = 65251
 """The private TIFF tag that holds {"image": to_embedded(info), ...} as JSON."""
@@ -46,11 +47,13 @@ def to_embedded(info: ImageInfo) -> dict[str, Any]:
         "rgb": info.rgb,
         "alpha": info.alpha,
         "mosaic": info.mosaic or None,
+        "categorical": info.categorical,
         "nodata": info.nodata,
         "name": metadata.name,
         "axes": {name: vars(axis) for name, axis in metadata.axes.items()},
         "channels": [vars(channel) for channel in metadata.channels],
         "geotiff_tags": metadata.geotiff_tags,
+        "colour_table": metadata.colour_table,
         "icc_profile": base64.b64encode(profile).decode() if profile else None,
         "attributes": metadata.attributes,
     }
@@ -94,27 +97,49 @@ def _restore(info: ImageInfo, saved: dict[str, Any]) -> ImageInfo:
     described = replace(info, dims=tuple(saved["dims"]), shape=tuple(saved["shape"]))
     in_order = described.dims == (*(name for name in "tcz" if name in described.dims), "y", "x")
     if not in_order or any(described.size(name) != info.size(name) for name in AXES):
-        return info
+        return _as_level(info, described, saved) if in_order else info
     alpha, nodata = saved.get("alpha"), saved.get("nodata")
     described = replace(
         described,
         rgb=bool(saved["rgb"]) and info.size("c") >= 3,
         alpha=alpha if alpha in range(info.size("c")) else None,
         nodata=nodata if info.nodata is None and isinstance(nodata, int | float) else info.nodata,
+        categorical=tuple(n for n in range(info.size("c")) if n in saved.get("categorical", ())),
     )
     found = info.metadata
     tags = {int(code): value for code, value in saved.get("geotiff_tags", {}).items()}
-    metadata = Metadata(
+    table = tuple(tuple(map(int, colour)) for colour in saved.get("colour_table", ()))
+    metadata = replace(
+        found,
         name=saved.get("name"),
         axes=_restore_axes(described, saved.get("axes", {})),
         channels=_restore_channels(described, saved.get("channels", [])),
         geotiff_tags=_restore_tags(found.geotiff_tags, tags),
         icc_profile=found.icc_profile or base64.b64decode(saved.get("icc_profile", "")) or None,
         attributes=dict(saved.get("attributes", {})),
-        dropped=found.dropped,
+        colour_table=found.colour_table or table,
     )
     is_mosaic = info.mosaic or saved.get("mosaic") is True
     return replace(described, metadata=metadata).marked_as_mosaic(is_mosaic, metadata.attributes)
+
+
+def _as_level(info: ImageInfo, full: ImageInfo, saved: dict[str, Any]) -> ImageInfo:
+    """A store's smaller level has the full image's classes, and its axes' directions."""
+    if info.shape[:-2] != full.shape[:-2] or info.plane_shape not in level_shapes(
+        *full.plane_shape
+    ):
+        return info
+    axes = dict(info.metadata.axes)
+    for name, entry in saved.get("axes", {}).items():
+        if name in axes and entry["spacing"] < 0 < axes[name].spacing:
+            axes[name] = mirrored(axes[name])
+    metadata = replace(info.metadata, axes=axes)
+    return replace(info, metadata=metadata, categorical=tuple(saved.get("categorical", ())))
+
+
+def mirrored(axis: Axis) -> Axis:
+    """OME-Zarr's scales are positive, so it holds the negatives of coordinates that descend."""
+    return replace(axis, spacing=-axis.spacing, offset=0.0 - axis.offset)
 
 
 def _restore_tags(found: dict[int, Any], saved: dict[int, Any]) -> dict[int, Any]:
@@ -142,7 +167,8 @@ def _was_recalibrated(found: Axis, saved: Axis) -> bool:
     factor = new / old if new and old else 1.0
     spacing = abs(saved.spacing)  # OME-XML and TIFF have no sign for it.
     resized = not math.isclose(abs(found.spacing) * factor, spacing, rel_tol=_SPACING_TOLERANCE)
-    moved = found.offset != 0 and not math.isclose(found.offset * factor, saved.offset)
+    origins = (saved.offset, mirrored(saved).offset) if saved.spacing < 0 else (saved.offset,)
+    moved = found.offset != 0 and not any(math.isclose(found.offset * factor, at) for at in origins)
     return resized or moved or (found.unit is not None and saved.unit is None)
 
 

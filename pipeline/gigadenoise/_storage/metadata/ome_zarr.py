@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from gigadenoise._storage.image import Axis, Channel, ImageInfo
-from gigadenoise._storage.metadata.embedded import default_colour, printable, to_json
+from gigadenoise._storage.metadata.embedded import default_colour, mirrored, printable, to_json
+from gigadenoise._storage.metadata.georeferencing import grid_mapping
 from gigadenoise._storage.metadata.units import LENGTHS, TIMES
 from gigadenoise._storage.metadata.zarr_files import vector_files
 from gigadenoise._storage.pyramid import level_shapes
@@ -17,6 +18,8 @@ _AXIS_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "sp
 # xarray would act on these: mask pixels, or look for arrays that were not copied.
 XARRAY_KEYS = {"_ARRAY_DIMENSIONS", "_FillValue", "missing_value", "coordinates", "grid_mapping"}
 _PACKING_KEYS = ("scale_factor", "add_offset")
+GRID_MAPPING = "spatial_ref"
+"""The name of the array beside each level that says where it lies on a map."""
 
 
 def level_path(level: int) -> str:
@@ -38,12 +41,15 @@ def objects_at(entry: dict[str, Any], key: str) -> list[dict[str, Any]]:
 
 def root_attributes(info: ImageInfo, levels: int, zarr_format: int) -> dict[str, Any]:
     """OME-Zarr 0.5 for zarr format 3, or 0.4 for format 2, for a pyramid of `levels` levels."""
+    method = "Means of 2x2 blocks, leaving out NaN and nodata."
+    if info.categorical:
+        method += " Channels of classes take each block's first pixel."
     multiscale = {
         "name": info.metadata.name or "image",
         "axes": [_axis_entry(info, name) for name in info.dims],
         "datasets": [_dataset(info, level) for level in range(levels)],
         "type": "mean",
-        "metadata": {"description": "Means of 2x2 blocks, leaving out NaN and nodata."},
+        "metadata": {"description": method},
     }
     display = {"omero": _omero(info)} if info.rgb or info.metadata.channels else {}
     if zarr_format == 2:
@@ -61,6 +67,8 @@ def array_attributes(info: ImageInfo, level: int, zarr_format: int) -> dict[str,
     if packing and info.nodata is not None and not math.isnan(info.nodata):
         # xarray unpacks these to floats anyway, and would scale the holes into plausible values.
         attributes["_FillValue"] = _fill_attribute(info.nodata, info.dtype, zarr_format)
+    if grid_mapping(info, level):
+        attributes |= {"grid_mapping": GRID_MAPPING, "coordinates": GRID_MAPPING}
     return attributes | ({"_ARRAY_DIMENSIONS": list(info.dims)} if zarr_format == 2 else {})
 
 
@@ -91,14 +99,13 @@ def _spacing_and_origin(info: ImageInfo, name: str, level: int) -> tuple[float, 
 
 
 def _dataset(info: ImageInfo, level: int) -> dict[str, Any]:
-    scale, translation = zip(
-        *(_spacing_and_origin(info, name, level) for name in info.dims), strict=True
-    )
+    signed = (Axis(*_spacing_and_origin(info, name, level)) for name in info.dims)
+    axes = [mirrored(axis) if axis.spacing < 0 else axis for axis in signed]
     return {
         "path": level_path(level),
         "coordinateTransformations": [
-            {"type": "scale", "scale": list(scale)},
-            {"type": "translation", "translation": list(translation)},
+            {"type": "scale", "scale": [axis.spacing for axis in axes]},
+            {"type": "translation", "translation": [axis.offset for axis in axes]},
         ],
     }
 
@@ -126,16 +133,20 @@ def _omero_channel(info: ImageInfo, index: int, channel: Channel) -> dict[str, A
 
 
 def coordinate_files(info: ImageInfo, zarr_format: int) -> dict[str, bytes]:
-    """An array beside each level for every axis that has positions or names, for xarray."""
+    """An array beside each level for every axis with positions or names, and for the map."""
     files: dict[str, bytes] = {}
     for level, (height, width) in enumerate(level_shapes(*info.shape[-2:])):
+        arrays = {}
         for name, size in zip(info.dims, (*info.shape[:-2], height, width), strict=True):
             values = coordinates(info, name, size, level)
             if values is not None:
                 unit = info.axis(name).unit
-                attributes = {"units": unit} if unit else {}
-                own = vector_files(name, values, attributes, zarr_format)
-                files |= {f"scale{level}/{name}/{key}": data for key, data in own.items()}
+                arrays[name] = values, {"units": unit} if unit else {}
+        if mapping := grid_mapping(info, level):
+            arrays[GRID_MAPPING] = np.array(0), mapping
+        for name, (values, attributes) in arrays.items():
+            own = vector_files(name, values, attributes, zarr_format)
+            files |= {f"scale{level}/{name}/{key}": data for key, data in own.items()}
     return files
 
 

@@ -58,13 +58,13 @@ def format_3_array(
 def vector_files(
     dimension: str, values: np.ndarray, attributes: Document, zarr_format: int
 ) -> dict[str, bytes]:
-    """Numbers or text in one uncompressed chunk, with the dimension's name as xarray wants it."""
+    """A vector or one number in one uncompressed chunk, with its dimension as xarray wants it."""
     values, shape = values.astype(values.dtype.newbyteorder("<")), values.shape
-    chunk = values.tobytes()
+    chunk, names = values.tobytes(), [dimension] * values.ndim
     if zarr_format == 2:
         return {
             "0": chunk,
-            ".zattrs": json.dumps({**attributes, "_ARRAY_DIMENSIONS": [dimension]}).encode(),
+            ".zattrs": json.dumps({**attributes, "_ARRAY_DIMENSIONS": names}).encode(),
             ".zarray": json.dumps(format_2_array(shape, shape, values.dtype, None)).encode(),
         }
     array = format_3_array(shape, shape, values.dtype.name, 0, [LITTLE_ENDIAN])
@@ -74,5 +74,5 @@ def vector_files(
         chunk = bytes(VLenUTF8().encode(values.astype(object)))
         codec = {"name": "vlen-utf8", "configuration": {}}
         array = format_3_array(shape, shape, "string", "", [codec])
-    array |= {"dimension_names": [dimension], "attributes": attributes}
-    return {"c/0": chunk, "zarr.json": json.dumps(array).encode()}
+    array |= {"dimension_names": names, "attributes": attributes}
+    return {"c/0" if names else "c": chunk, "zarr.json": json.dumps(array).encode()}
