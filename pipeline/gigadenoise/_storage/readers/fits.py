@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -10,78 +9,70 @@ from typing import Any
 import numpy as np
 
 from gigadenoise._errors import InputError
-from gigadenoise._storage.image import Metadata
+from gigadenoise._storage.image import FitsUnit, Metadata
 from gigadenoise._storage.io import files
 from gigadenoise._storage.io.location import Location
+from gigadenoise._storage.metadata import fits_cards
+from gigadenoise._storage.metadata.categorical import is_no_picture
 from gigadenoise._storage.readers.base import limits
 from gigadenoise._storage.readers.base.axes import UNKNOWN
-from gigadenoise._storage.readers.base.chunked import ChunkedArray, Index, decoding
-from gigadenoise._storage.readers.base.found import Catalogue, FoundImage
+from gigadenoise._storage.readers.base.found import Catalogue, FoundImage, WithDefault
 from gigadenoise._storage.readers.base.raw import RawArray
+from gigadenoise._storage.readers.base.sections import SectionedArray
 
 _DTYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
-_STRUCTURAL = re.compile(
-    r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|[PG]COUNT|BSCALE|BZERO|BLANK|(CHECK|DATA)SUM|"
-    r"COMMENT|HISTORY|"
-)
+_OWN_CARDS = re.compile(r"EXT(NAME|VER|LEVEL|TYPE)|HDUCLAS\w")  # Never inherited.
 _MOSAIC_CARDS = ("BAYERPAT", "BAYRPAT", "COLORTYP", "CFAPAT", "CFATYPE", "BAYER", "MOSAIC")
 _MOSAIC_CELL = re.compile(r"(BAYER[ _-]?)?[RGBCMYWE]{4}")
 _BAND_BYTES = 16 << 20
-_MOST_PADDING = 2879  # Data is padded to blocks of 2880 bytes, which some writers leave out.
+_MOST_PADDING = fits_cards.BLOCK_BYTES - 1  # Some writers leave it out.
 
 
 @contextlib.contextmanager
 def _opened(location: Location) -> Iterator[Any]:
-    try:
-        from astropy.io import fits
-    except ImportError:
-        raise InputError(
-            f"{location} is FITS, which needs a package that is not installed: "
-            "pip install 'gigadenoise[fits]'"
-        ) from None
-    with (
-        warnings.catch_warnings(action="ignore"),
-        files.open_file(location) as file,
-        fits.open(file, memmap=False, do_not_scale_image_data=True) as units,
-    ):
+    with files.open_file(location) as file, fits_cards.units_of(file, location) as units:
         yield units
 
 
 def catalogue(location: Location) -> Catalogue:
+    gzipped = files.read(location, 0, 2) == fits_cards.GZIP_SIGNATURE
     with _opened(location) as units:
         images = [
             (n, unit) for n, unit in enumerate(units) if unit.is_image and len(unit.shape) >= 2
         ]
+        place = units[-1].fileinfo()
+        room = files.size_of(location) * (limits.DEFLATE_RATIO if gzipped else 1)
+        limits.check_room(location, place["datLoc"] + place["datSpan"] - _MOST_PADDING, room)
         names = [unit.name for _, unit in images]
         if len(set(names)) < len(names) or not all(names):
             names = [f"{unit.name or 'HDU'},{n}" for n, unit in images]
-        opened = [_open(location, number, unit) for number, unit in images]
+        opened = [_open(location, units, number, gzipped) for number, _ in images]
     if not opened:
         raise InputError(f"{location} is a FITS file with no image in it.")
-    return {name: partial(opened.__getitem__, position) for position, name in enumerate(names)}
+    found = WithDefault((name, partial(opened.__getitem__, n)) for n, name in enumerate(names))
+    pictures = [name for name in names if not is_no_picture(found[name]().metadata.attributes)]
+    found.default = pictures[0] if len(pictures) == 1 else None
+    return found
 
 
-def _open(location: Location, number: int, unit: Any) -> FoundImage:
-    header, place = unit.header, unit.fileinfo()
-    dtype, gzipped = np.dtype(_DTYPES[header["BITPIX"]]), files.read(location, 0, 2) == b"\x1f\x8b"
+def _open(location: Location, units: Any, number: int, gzipped: bool) -> FoundImage:
+    unit = units[number]
+    header, dtype = unit.header, np.dtype(_DTYPES[unit.header["BITPIX"]])
     if gzipped or hasattr(unit, "compression_type"):
-        room = files.size_of(location) * (limits.DEFLATE_RATIO if gzipped else 1)
-        limits.check_room(location, place["datLoc"] + place["datSpan"] - _MOST_PADDING, room)
         array: Any = _Sections(location, number, unit, gzipped)
     else:
-        array = RawArray(location, place["datLoc"], unit.shape, dtype)
+        array = RawArray(location, unit.fileinfo()["datLoc"], unit.shape, dtype)
     scale, zero, blank = header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK")
     blank = blank if dtype.kind != "f" and isinstance(blank, int) else None
-    cards = {
-        key: value
-        for key, value in header.items()
-        if not _STRUCTURAL.fullmatch(key) and isinstance(value, str | int | float)
-    }
-    dropped = ("FITS comments and history",) if "COMMENT" in header or "HISTORY" in header else ()
     dims = (UNKNOWN,) * (len(unit.shape) - 2) + ("y", "x")
-    metadata = Metadata(attributes=cards, dropped=dropped)
+    metadata = _metadata(location, units, number)
     found = FoundImage("FITS", array, dims, rgb=False, nodata=blank, metadata=metadata)
+    cards = metadata.attributes
+    axes = {n: fits_cards.axis_of(cards, len(dims) - n) for n in range(len(dims))}
+    found.axes_by_position = {position: axis for position, axis in axes.items() if axis}
     found.mosaic = any(_names_a_cell(cards.get(key)) for key in _MOSAIC_CARDS)
+    record = files.json_object(units[0].header.get(fits_cards.RECORD_CARD)) or {}
+    _use_record(found, record, number)
     half_range = -128 if dtype.itemsize == 1 else 1 << (8 * dtype.itemsize - 1)
     if scale == 1 and dtype.kind != "f" and zero == half_range:
         found.convert = _with_other_sign
@@ -89,6 +80,33 @@ def _open(location: Location, number: int, unit: Any) -> FoundImage:
     elif (scale, zero) != (1, 0):
         found.convert, found.nodata = partial(_scaled, scale, zero, blank), None
     return found
+
+
+def _metadata(location: Location, units: Any, number: int) -> Metadata:
+    """A primary header with no image of its own speaks for every extension."""
+    headers, cards = [units[number].header], {}
+    if number and (not units[0].size or headers[0].get("INHERIT") is True):
+        headers.append(units[0].header)
+        shared = fits_cards.attributes_of(units[0].header)
+        cards = {key: value for key, value in shared.items() if not _OWN_CARDS.fullmatch(key)}
+    others = tuple(
+        unit.name or f"HDU,{n}" for n, unit in enumerate(units) if n != number and (n or unit.size)
+    )
+    has_comments = any("COMMENT" in header or "HISTORY" in header for header in headers)
+    return Metadata(
+        attributes=cards | fits_cards.attributes_of(headers[0]),
+        fits_unit=FitsUnit(location, number, others, has_comments),
+    )
+
+
+def _use_record(found: FoundImage, record: dict[str, Any], number: int) -> None:
+    """Our own result names its axes, and holds as JSON the attributes that no card could."""
+    with contextlib.suppress(KeyError, TypeError, AttributeError):
+        unit, image = record["unit"], record["image"]
+        if unit["number"] == number and tuple(unit["shape"]) == found.array.shape:
+            cards = {k: v for k, v in found.metadata.attributes.items() if k not in unit["added"]}
+            found.embedded = image | {"attributes": cards | image.get("attributes", {})}
+            found.dims = tuple(dim or UNKNOWN for dim in unit["dims"])
 
 
 def _names_a_cell(value: object) -> bool:
@@ -110,7 +128,7 @@ def _scaled(scale: float, zero: float, blank: int | None, samples: np.ndarray) -
     return pixels
 
 
-class _Sections(ChunkedArray):
+class _Sections(SectionedArray):
     """A compressed image, which Astropy decodes in bands of rows."""
 
     def __init__(self, location: Location, number: int, unit: Any, gzipped: bool) -> None:
@@ -119,11 +137,7 @@ class _Sections(ChunkedArray):
         super().__init__(location, unit.shape, (*(1 for _ in leading), rows, width), dtype)
         self._number = number
 
-    def decode(self, indices: list[Index]) -> Iterator[tuple[Index, np.ndarray]]:
-        with decoding(self.location), _opened(self.location) as units:
-            for index in indices:
-                steps = zip(index, self.chunks, strict=True)
-                window = tuple(slice(n * size, (n + 1) * size) for n, size in steps)
-                with decoding(f"the rows from {window[-2].start} of {self.location}"):
-                    chunk = units[self._number].section[window]
-                yield index, chunk
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[Any]:
+        with _opened(self.location) as units:
+            yield units[self._number].section.__getitem__

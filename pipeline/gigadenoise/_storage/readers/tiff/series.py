@@ -6,6 +6,7 @@ import re
 from functools import partial
 from typing import Any
 
+import numpy as np
 import tifffile
 
 from gigadenoise._errors import InputError
@@ -16,7 +17,7 @@ from gigadenoise._storage.readers.base import axes, limits
 from gigadenoise._storage.readers.base.chunked import WholeArray, error_text
 from gigadenoise._storage.readers.base.found import Catalogue, FoundImage, representable
 from gigadenoise._storage.readers.base.raw import RawArray
-from gigadenoise._storage.readers.tiff import colour, file, metadata
+from gigadenoise._storage.readers.tiff import colour, file, geotiff, metadata
 from gigadenoise._storage.readers.tiff.array import TiffArray
 from gigadenoise._storage.readers.tiff.file import Address
 
@@ -78,7 +79,7 @@ def _accessory(series: Any) -> str | None:
     if name in _ACCESSORIES and len(series.parent.series) > 1:
         return "reduced" if name == "thumbnail" else f"{name} image"
     if keyframe.is_mask or keyframe.photometric == tifffile.PHOTOMETRIC.MASK:
-        return "transparency mask"
+        return geotiff.MASK
     if not keyframe.is_reduced or series.kind == "ome":
         return None
     # A raw photograph has its preview first and the real image in a SubIFD, so sizes decide.
@@ -126,6 +127,13 @@ def _open(location: Location, series: Any, address: Address) -> FoundImage:
     if not found.metadata.geotiff_tags and not isinstance(found.array, WholeArray):
         found.orientation = int(keyframe.tags.valueof(_ORIENTATION, 1))
     found.embedded = (json_object(keyframe.tags.valueof(TIFF_TAG, "")) or {}).get("image")
+    # GDAL may leave a colour table on a page that it calls grey.
+    if keyframe.colormap is not None and series.kind not in ("imagej", "ome"):
+        table = np.reshape(keyframe.colormap, (3, -1)).T
+        table = table >> 8 if table.max() > 255 else table  # Some writers leave entries unscaled.
+        geotiff.keep_classes(found, table, keyframe.samplesperpixel)
+        if found.convert is None:
+            found.nodata = metadata.nodata(keyframe)
     return found
 
 

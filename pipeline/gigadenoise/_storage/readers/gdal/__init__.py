@@ -1,0 +1,1 @@
+"""Geographic rasters, and the files that lie beside them, by GDAL through rasterio."""
