@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from gigadenoise._storage.io.atomic import atomic_write
 from gigadenoise._storage.io.files import json_object
 from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.metadata.embedded import to_embedded, to_json
+from gigadenoise._storage.metadata.georeferencing import lost_to_a_store
 from gigadenoise._storage.writers.options import FileOptions
 
 
@@ -21,18 +22,21 @@ class _Format(NamedTuple):
     """Imported on use. It has `check`, `unsupported`, `write` and `read_json`."""
     title: str
     suffixes: tuple[str, ...]
+    holds_mask: bool = False
 
 
 # The first row with a suffix of the target's name writes it.
 _FORMATS = {
     "ome-tiff": _Format("ome_tiff", "OME-TIFF", (".ome.tif", ".ome.tiff", ".ome.btf", ".ome.tf8")),
-    "tiff": _Format("plain_tiff", "plain TIFF", (".tif", ".tiff", ".btf", ".tf8")),
+    "cog": _Format("cog", "GeoTIFF", (".cog.tif", ".cog.tiff"), holds_mask=True),
+    "tiff": _Format("plain_tiff", "plain TIFF", (".tif", ".tiff", ".btf", ".tf8"), holds_mask=True),
     "png": _Format("png", "PNG", (".png",)),
+    "fits": _Format("fits", "FITS", (".fits", ".fit", ".fts")),
 }
 _LOSSY = {".jpg", ".jpeg", ".jpe", ".jfif", ".webp", ".avif", ".heic", ".gif", ".jp2", ".jxl"}
 # Two to four letters or digits, as in .bmp or .nd2. "run.2" and "run.v2" are plain names.
 _EXTENSION = re.compile(r"\.(?!v\d+$)[a-z][a-z0-9]{1,3}$")
-_CURE = "end the target's name in .zarr, .tif, .ome.tif or .png"
+_CURE = "end the target's name in .zarr, .tif, .ome.tif, .cog.tif, .fits or .png"
 
 
 def file_format(location: Location) -> str | None:
@@ -63,11 +67,37 @@ def check_writable(
 
 def dropped(info: ImageInfo, format: str | None) -> list[str]:
     """What the source's reader left behind, then what the format has no standard place for."""
-    if format is None:
-        return list(info.metadata.dropped)
-    missing = _writer(format).unsupported(info)
-    reason = f"{_FORMATS[format].title} has no place for this; only gigadenoise reads it back"
-    return [*info.metadata.dropped, *(f"{item} ({reason})" for item in missing)]
+    missing = _writer(format).unsupported(info) if format else lost_to_a_store(info)
+    title = _FORMATS[format].title if format else "OME-Zarr"
+    reason = f"{title} has no place for this; only gigadenoise reads it back"
+    unkept = [*info.metadata.dropped, *_left_in_the_source(info, format)]
+    return [*unkept, *(f"{item} ({reason})" for item in missing)]
+
+
+def _left_in_the_source(info: ImageInfo, format: str | None) -> Iterator[str]:
+    """What only a result of the source's own kind can take along."""
+    mask, unit = info.metadata.mask, info.metadata.fits_unit
+    if mask and not (format and _FORMATS[format].holds_mask):
+        yield "the mask band (a .tif or .cog.tif target keeps it)"
+    elif mask and mask.info.size("c") > 1:
+        yield "the masks of single bands (a pixel stays hidden where all of them hide it)"
+    if unit and format != "fits":
+        if unit.has_comments:
+            yield "FITS comments and history"
+        if unit.others:
+            yield f"the FITS extensions {_listed(unit.others)} (a .fits target keeps them)"
+
+
+def remarks(info: ImageInfo, format: str | None) -> list[str]:
+    """What the result holds besides the image, a sentence each."""
+    unit = info.metadata.fits_unit
+    if not (unit and unit.others and format == "fits"):
+        return []
+    return [f"The other FITS extensions are copied unchanged: {_listed(unit.others)}."]
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(dict.fromkeys(names))
 
 
 def write_file(

@@ -1,22 +1,25 @@
-"""What plain TIFF and OME-TIFF share: a tiled BigTIFF with its pyramid in SubIFDs."""
+"""What our TIFFs share: a tiled BigTIFF's pages, and writing them with the pyramid in SubIFDs."""
 
 import contextlib
 import struct
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
+import numpy as np
 import tifffile
 
 from gigadenoise._errors import InputError
 from gigadenoise._storage.image import Image, ImageInfo
 from gigadenoise._storage.metadata.embedded import GDAL_METADATA, GDAL_NODATA, TIFF_TAG
+from gigadenoise._storage.metadata.georeferencing import tag_to_write
 from gigadenoise._storage.writers.fields import georeferenced_fields, pixels_per_metre
+from gigadenoise._storage.writers.mask_levels import MaskLevel
 from gigadenoise._storage.writers.options import Codec, FileOptions, file_codec
 from gigadenoise._storage.writers.tiff_tiles import Tiling, encoded_tiles
 
-_GEO_KEY_DIRECTORY = 34735
-
+_MASK_PAGE = 4
 _DEFAULT_TILE = 512
 _TILE_MULTIPLE = 16
 _LARGEST_TILE = 8192
@@ -51,37 +54,88 @@ def write_pyramid(
     options: FileOptions,
     *,
     interleaved: bool,
-    description: str | None = None,
+    description: str | bytes | None = None,
     gdal_metadata: str | None = None,
 ) -> None:
     """Write pages in the order t, z, c. Without a `description`, tifffile's names the axes."""
-    info = levels[0].info
-    tiling = _tiling(info, options.chunk, _codec(options.compression), interleaved)
+    tiling = _tiling(levels[0].info, options.chunk, _codec(options.compression), interleaved)
+    pages = image_pages(levels, tiling, json_text, description, gdal_metadata)
+    pages[0].keywords["subifds"] = len(levels) - 1 or None
+    with tifffile.TiffWriter(file, bigtiff=True, byteorder="<", ome=False) as tiff:
+        # OME-XML accounts for every page, and has no word for a mask.
+        for page in pages if description else pages + mask_pages(levels, tiling):
+            tiles = encoded_tiles(page.image, page.tiling, Path(file.name).parent)
+            with contextlib.closing(tiles):
+                tiff.write(tiles, **page.keywords)
+
+
+class Page(NamedTuple):
+    """One level of an image or of its mask."""
+
+    image: Image
+    tiling: Tiling
+    keywords: dict[str, Any]
+    """What tifffile is told of it."""
+
+
+def _page(image: Image, tiling: Tiling, **keywords: Any) -> Page:
+    compression = _COMPRESSION_CODES[tiling.codec.name]
+    encoding = {"tile": tiling.shape, "compression": compression, "predictor": tiling.predictor}
+    return Page(image, tiling, {"dtype": image.info.dtype, **encoding, **keywords})
+
+
+def image_pages(
+    levels: Sequence[Image],
+    tiling: Tiling,
+    json_text: str,
+    description: str | bytes | None = None,
+    gdal_metadata: str | None = None,
+) -> list[Page]:
+    info, pages = levels[0].info, []
     first_level = {
-        "subifds": len(levels) - 1 or None,
         "description": description,
         "software": "gigadenoise",
         "iccprofile": info.metadata.icc_profile,
         "extratags": _extra_tags(info, json_text, gdal_metadata),
     }
     smaller_level = {"subfiletype": 1, "software": False, "extratags": _nodata_tag(info)}
-    with tifffile.TiffWriter(file, bigtiff=True, byteorder="<", ome=False) as tiff:
-        for level, image in enumerate(levels):
-            axes, shape = _layout(info, image.info.shape[-2:], interleaved)
-            tiles = encoded_tiles(image, tiling, Path(file.name).parent)
-            with contextlib.closing(tiles):
-                tiff.write(
-                    tiles,
-                    shape=shape,
-                    dtype=info.dtype,
-                    tile=tiling.shape,
-                    compression=_COMPRESSION_CODES[tiling.codec.name],
-                    predictor=tiling.predictor,
-                    metadata=None if description else {"axes": axes},
-                    **_samples(info, interleaved),
-                    **_resolution(info, level),
-                    **(smaller_level if level else first_level),
-                )
+    samples = _samples(info, tiling.interleaved) | ({} if description else palette(info))
+    for level, image in enumerate(levels):
+        axes, shape = _layout(info, image.info.shape[-2:], tiling.interleaved)
+        own: dict[str, Any] = {"shape": shape, "metadata": None if description else {"axes": axes}}
+        own |= _resolution(info, level) | (smaller_level if level else first_level)
+        pages.append(_page(image, tiling, **samples, **own))
+    return pages
+
+
+def mask_pages(levels: Sequence[Image], tiling: Tiling) -> list[Page]:
+    mask, pages = levels[0].info.metadata.mask, []
+    keywords: dict[str, Any] = {"photometric": "mask", "metadata": None, "software": False}
+    for level, image in enumerate(levels):
+        if mask is not None:
+            shape, kind = image.info.plane_shape, _MASK_PAGE | bool(level)
+            bits = MaskLevel(mask, level, shape), replace(tiling, predictor=False)
+            pages.append(_page(*bits, shape=shape, subfiletype=kind, **keywords))
+    return pages
+
+
+def palette(info: ImageInfo) -> dict[str, Any]:
+    """tifffile's keywords for the colours of classes, if a TIFF can hold them."""
+    colours = info.metadata.colour_table
+    if not colours or info.size("c") > 1 or info.dtype not in (np.uint8, np.uint16):
+        return {}
+    table = np.zeros((np.iinfo(info.dtype).max + 1, 3), np.uint16)
+    table[: len(colours)] = np.array(colours[: len(table)]) * 257
+    return {"photometric": "palette", "colormap": table.T}
+
+
+def square_tiling(levels: Sequence[Image], options: FileOptions) -> Tiling:
+    """Validators take a tile that is exactly as wide as a tall level for a strip."""
+    tiling = _tiling(levels[0].info, options.chunk, _codec(options.compression), True)
+    side = max(tiling.shape)
+    while any(level.info.size("x") == side for level in levels[:-1]):
+        side += _TILE_MULTIPLE
+    return replace(tiling, shape=(side, side))
 
 
 def _tiling(info: ImageInfo, chunk: int | None, codec: Codec, interleaved: bool) -> Tiling:
@@ -134,16 +188,7 @@ def _extra_tags(info: ImageInfo, json_text: str, gdal_metadata: str | None) -> l
     if gdal_metadata:
         tags[GDAL_METADATA] = gdal_metadata
     tags[TIFF_TAG] = json_text
-    return [_tag(code, value) for code, value in tags.items()] + _nodata_tag(info)
-
-
-def _tag(code: int, value: Any) -> tuple:
-    """tifffile's form of a tag that only the first page gets."""
-    if isinstance(value, str):
-        return (code, "s", 0, value.encode(errors="replace"), True)
-    if code == _GEO_KEY_DIRECTORY:
-        return (code, "H", len(value), [int(number) for number in value], True)
-    return (code, "d", len(value), [float(number) for number in value], True)
+    return [tag_to_write(code, value) for code, value in tags.items()] + _nodata_tag(info)
 
 
 def _nodata_tag(info: ImageInfo) -> list[tuple]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from gigadenoise._storage.image import Axis, ImageInfo
 from gigadenoise._storage.metadata.embedded import GDAL_METADATA, RGB_COLOURS, printable, to_json
+from gigadenoise._storage.metadata.georeferencing import has_map, is_georeferenced
 from gigadenoise._storage.metadata.units import LENGTHS
 
 _PRIMARIES = (("r", "red"), ("g", "green"), ("b", "blue"), ("a", "alpha"))
@@ -18,7 +19,8 @@ def fields_beyond(supported: set[str], info: ImageInfo) -> list[str]:
         "channel names": any(one.name and not _is_plain_name(info, i) for i, one in channels),
         "channel colours": any(one.colour and not _is_plain_colour(info, i) for i, one in channels),
         "display ranges": any(one.window for one in metadata.channels),
-        "georeferencing": _is_georeferenced(info),
+        "georeferencing": is_georeferenced(metadata.geotiff_tags),
+        "the colour table": bool(metadata.colour_table),
         "GDAL metadata": GDAL_METADATA in metadata.geotiff_tags,
         "the nodata value": info.nodata is not None,
         "that it is a raw colour mosaic": info.mosaic,
@@ -51,14 +53,10 @@ def _is_plain_colour(info: ImageInfo, index: int) -> bool:
     return (info.metadata.channels[index].colour or "").upper() == plain
 
 
-def _is_georeferenced(info: ImageInfo) -> bool:
-    return bool(info.metadata.geotiff_tags.keys() - {GDAL_METADATA})
-
-
 def georeferenced_fields(info: ImageInfo) -> set[str]:
     """The fields that GeoTIFF tags state in their own way."""
-    if not _is_georeferenced(info):
-        return set()
+    if not has_map(info.metadata.geotiff_tags):
+        return {"georeferencing"}
     directions = {"the direction of y", "the direction of x"}
     return {"georeferencing", "the pixel size", "the origin", *directions}
 

@@ -14,6 +14,7 @@ from gigadenoise._storage.writers.fields import attribute_texts, fields_beyond
 from gigadenoise._storage.writers.options import FileOptions
 
 _MOST_CHANNELS = 65535
+_BAND_ROLES = {"scale_factor": "scale", "add_offset": "offset"}
 
 read_json = bigtiff.read_json
 
@@ -29,6 +30,7 @@ def check(info: ImageInfo, options: FileOptions) -> None:
 
 def unsupported(info: ImageInfo) -> list[str]:
     supported = bigtiff.supported_fields(info) | {"channel names", "attributes"}
+    supported |= {"the colour table"} if bigtiff.palette(info) else set()
     missing = fields_beyond(supported, info)
     if info.alpha is not None and info.alpha < (3 if info.rgb else 1):
         missing.append("which channel is alpha")
@@ -36,11 +38,11 @@ def unsupported(info: ImageInfo) -> list[str]:
 
 
 def write(levels: Sequence[Image], file: IO[bytes], json_text: str, options: FileOptions) -> None:
-    items = _gdal_metadata(levels[0].info)
+    items = gdal_metadata(levels[0].info)
     bigtiff.write_pyramid(levels, file, json_text, options, interleaved=True, gdal_metadata=items)
 
 
-def _gdal_metadata(info: ImageInfo) -> str | None:
+def gdal_metadata(info: ImageInfo) -> str | None:
     """The source's own GDAL metadata, with any channel names and attributes that it lacks."""
     root = ElementTree.Element("GDALMetadata")
     with contextlib.suppress(ElementTree.ParseError):
@@ -51,6 +53,12 @@ def _gdal_metadata(info: ImageInfo) -> str | None:
         for index, channel in enumerate(info.metadata.channels)
         if channel.name
     ] + [({"name": key}, text) for key, text in attribute_texts(info)]
+    items += [  # GDAL unpacks values by each band's own numbers.
+        ({"name": role.upper(), "sample": str(index), "role": role}, repr(value))
+        for key, role in _BAND_ROLES.items()
+        if isinstance(value := info.metadata.attributes.get(key), int | float)
+        for index in range(info.size("c"))
+    ]
     new = [item for item in items if (item[0]["name"], item[0].get("sample")) not in known]
     for attributes, text in new:
         # GDAL escapes an item's text twice.

@@ -14,7 +14,7 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
-from gigadenoise._storage.image import Image, Plane
+from gigadenoise._storage.image import Image, ImageInfo, Plane
 from gigadenoise._storage.writers.options import Codec
 from gigadenoise._threads import in_threads
 
@@ -40,7 +40,7 @@ class Tiling:
 
 def encoded_tiles(image: Image, tiling: Tiling, scratch: Path) -> Generator[bytes, None, None]:
     """Every tile of every page, reading each window of the image once for all its channels."""
-    windows = _windows(image, tiling)
+    windows = windows_of(image.info, tiling.shape)
     for plane in image.info.planes():
         encode = partial(_encode_window, image, tiling, plane)
         encoded = in_threads(encode, windows) if len(windows) > 1 else map(encode, windows)
@@ -50,11 +50,10 @@ def encoded_tiles(image: Image, tiling: Tiling, scratch: Path) -> Generator[byte
             yield from _page_by_page(encoded, scratch)
 
 
-def _windows(image: Image, tiling: Tiling) -> list[tuple[slice, slice]]:
+def windows_of(info: ImageInfo, tile: tuple[int, int]) -> list[tuple[slice, slice]]:
     """Runs of tiles along a row, long enough that a read's fixed cost does not matter."""
-    height, width = image.info.shape[-2:]
-    rows, columns = tiling.shape
-    tile_bytes = rows * columns * image.info.size("c") * image.info.dtype.itemsize
+    (height, width), (rows, columns) = info.plane_shape, tile
+    tile_bytes = rows * columns * info.size("c") * info.dtype.itemsize
     run = columns * max(1, _WINDOW_BYTES // tile_bytes)
     return [
         (slice(top, min(top + rows, height)), slice(left, min(left + run, width)))
@@ -84,7 +83,8 @@ def _encode(pixels: np.ndarray, tiling: Tiling) -> bytes:
             np.subtract(channel[:, 1:], channel[:, :-1], out=inside[:, 1:])
         else:
             inside[...] = channel
-    return bytes(_ENCODERS[tiling.codec.name](tile, tiling.codec.level))
+    packed = np.packbits(tile) if tile.dtype == bool else tile
+    return bytes(_ENCODERS[tiling.codec.name](packed, tiling.codec.level))
 
 
 def _page_by_page(windows: Iterator[list[list[bytes]]], scratch: Path) -> Iterator[bytes]:
