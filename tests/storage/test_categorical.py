@@ -78,6 +78,7 @@ def test_named_values_mark_a_band_through_every_output(tmp_path, xml, expected):
         ("a", {"flag_masks": [1, 2]}, (0,)),
         ("a", {"standard_name": "sea_surface_temperature standard_error"}, (0,)),
         ("l2p_flags", {}, (0,)),
+        ("analysis_error", {}, (0,)),
         ("a", {"standard_name": "sea_surface_temperature"}, ()),
     ],
 )
@@ -86,6 +87,14 @@ def test_cf_variables(tmp_path, name, attributes, expected):
     dataset.to_netcdf(tmp_path / "a.nc", engine="scipy")
     dataset.to_zarr(tmp_path / "a.zarr", consolidated=False)
     assert {open_source(path).info.categorical for path in tmp_path.iterdir()} == {expected}
+
+
+def test_ancillary_variables_only_accompany_the_picture(tmp_path):
+    plane = ("y", "x"), np.int16(CLASSES[0])
+    dataset = xr.Dataset({"n": plane, "sst": (*plane, {"ancillary_variables": "n"})})
+    dataset.to_netcdf(path := tmp_path / "a.nc", engine="scipy")
+    assert open_source(path).info.metadata.name == "sst"
+    assert open_source(path, image="n").info.categorical == (0,)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from rasterio.control import GroundControlPoint
 from gigadenoise import InputError
 from gigadenoise._storage.io import files
 from gigadenoise._storage.readers import open_source
-from gigadenoise._storage.readers.gdal import rasters
+from gigadenoise._storage.readers.gdal import neighbours, rasters
 from tests.jobs.support import noisy
 from tests.storage.geography.rasters import (
     BANDS,
@@ -71,10 +71,12 @@ def test_a_world_file_with_a_prj(tmp_path):
 def test_sidecars_bring_nodata_names_and_scales(tmp_path):
     source = raster(tmp_path / "a.tif", nodata=7, names=("red", "é", "nir"), **BASELINE)
     notes = tmp_path / "a.tif.aux.xml"
-    notes.write_text(notes.read_text().replace('band="1">', 'band="1"><Scale>0.5</Scale>'))
+    own = '<Metadata domain="lab"><MDI key="gain">2</MDI></Metadata>'
+    notes.write_text(notes.read_text().replace('band="1">', f'band="1"><Scale>0.5</Scale>{own}'))
     convert(source, tmp_path / "out.tif")
     with rasterio.open(tmp_path / "out.tif") as out:
         assert (out.nodata, out.descriptions, out.scales) == (7, ("red", "é", "nir"), (0.5, 1, 1))
+        assert out.tags(1, ns="lab") == {"gain": "2"}
 
 
 def test_a_sidecar_changes_the_source_unless_it_holds_only_statistics(tmp_path):
@@ -214,6 +216,21 @@ def test_object_storage_gives_members_and_sidecars(stack, tmp_path):
         assert image.info == open_source(tmp_path / name).info
     with pytest.raises(InputError, match="does not lie with it"):
         open_source(f"{url}/far.vrt")
+
+
+def test_storage_that_fails_on_unknown_names_still_gives_the_image(tmp_path, monkeypatch):
+    raster(tmp_path / "a.tif")
+    url, status = f"{uploaded(tmp_path)}/a.tif", files.status
+
+    def fail(location):
+        if location.name.endswith(".wld"):
+            raise OSError(5, "Bad gateway")
+        return status(location)
+
+    monkeypatch.setattr(files, "status", fail)
+    monkeypatch.setattr(neighbours, "_PATIENCE", 0)
+    assert_reads(image := open_source(url), BANDS)
+    assert "Bad gateway" in image.info.metadata.dropped[0]
 
 
 def test_failing_storage_is_not_called_damage(tmp_path, monkeypatch):

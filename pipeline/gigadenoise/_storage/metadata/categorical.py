@@ -30,6 +30,7 @@ _EXTENSION = re.compile(
     r"|(pixel|group)?dq|qual(ity)?|mask|bpm|flags?|segmap)\d*(_\w+)?"
     r"|sigma|unc|noise|stat|con|samp|time|area|exp(map)?|wmap|seg|wavelength|d2imarr|wcsdvarr"
 )
+_ERROR = re.compile(r"(\w+_)?(err|error|uncertainty)")
 _EXTENSION_CARDS = ("EXTNAME", "EXTTYPE", "HDUCLAS2")
 _STANDARD_NAME = re.compile(r".*(_flag|_binary_mask| standard_error|number_of_observations)")
 _CLASS_KEYS = {"flag_values", "flag_masks", "flag_meanings", "image-label"}
@@ -41,7 +42,7 @@ def with_categorical(info: ImageInfo, stated: Iterable[int], source: str) -> Ima
     is_lone_band = len(channels) == 1 and metadata.geotiff_tags and _BAND_FILE.search(source)
     if is_lone_band or is_no_picture(metadata.attributes):
         return replace(info, categorical=tuple(channels))
-    named = (n for n, channel in enumerate(metadata.channels) if is_class_name(channel.name))
+    named = (n for n, channel in enumerate(metadata.channels) if _is(_BAND, channel.name))
     found = {*info.categorical, *stated, *named, *_by_items(metadata.geotiff_tags)}
     found |= {0} if metadata.colour_table else set()
     return replace(info, categorical=tuple(n for n in channels if n in found))
@@ -53,13 +54,13 @@ def is_no_picture(attributes: Mapping[str, Any]) -> bool:
         _CLASS_KEYS & attributes.keys()
         or attributes.get("LAYER_TYPE") == "thematic"
         or _STANDARD_NAME.fullmatch(str(attributes.get("standard_name")))
-        or is_class_name(attributes.get("long_name"))
+        or _is(_BAND, attributes.get("long_name"))
         or any(_is(_EXTENSION, attributes.get(card)) for card in _EXTENSION_CARDS)
     )
 
 
-def is_class_name(name: object) -> bool:
-    return _is(_BAND, name)
+def names_no_picture(variable: str) -> bool:
+    return _is(_BAND, variable) or _is(_ERROR, variable)
 
 
 def _is(pattern: re.Pattern[str], name: object) -> bool:

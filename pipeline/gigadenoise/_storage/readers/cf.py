@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gigadenoise._storage.image import Axis, Channel, Metadata
-from gigadenoise._storage.metadata.categorical import is_class_name
+from gigadenoise._storage.metadata.categorical import is_no_picture, names_no_picture
 from gigadenoise._storage.metadata.ome_zarr import GRID_MAPPING, XARRAY_KEYS
 from gigadenoise._storage.metadata.units import unit_name
 from gigadenoise._storage.readers.base import axes, limits
@@ -20,6 +20,8 @@ from gigadenoise._storage.readers.gdal.grids import place_on_map
 
 _MOST_LISTED = 100_000  # Uneven coordinates travel with every task, and go into the result's JSON.
 _ROUNDING, _NEARLY_EVEN = 1e-9, 0.01  # Of a step.
+_STANDARD_AXES = dict.fromkeys(("projection_y_coordinate", "latitude", "grid_latitude"), "y")
+_STANDARD_AXES |= dict.fromkeys(("projection_x_coordinate", "longitude", "grid_longitude"), "x")
 _USUAL_CALENDARS = (None, "standard", "gregorian", "proleptic_gregorian")
 
 Attributes = Mapping[str, Any]
@@ -32,19 +34,27 @@ class Variable(NamedTuple):
     attributes: Attributes
     values: Callable[[], np.ndarray]
     """Reads all of it, so it is called for coordinates only."""
+    is_ancillary: bool = False
+    """Whether another variable names it as its errors or flags."""
+
+    @property
+    def is_picture(self) -> bool:
+        return not (
+            self.is_ancillary or names_no_picture(self.name) or is_no_picture(self.attributes)
+        )
 
 
 def user_attributes(attributes: Attributes) -> dict[str, Any]:
     return {key: value for key, value in attributes.items() if key not in XARRAY_KEYS}
 
 
-def _named_in(attributes: Attributes, *keys: str) -> list[str]:
+def named_in(attributes: Attributes, *keys: str) -> list[str]:
     return [name for key in keys for name in str(attributes.get(key, "")).split()]
 
 
 def helper_names(everyones: Iterable[Attributes]) -> set[str]:
     """The variables that describe others, and so are not images."""
-    return {name for own in everyones for name in _named_in(own, "coordinates", "bounds")}
+    return {name for own in everyones for name in named_in(own, "coordinates", "bounds")}
 
 
 def describe(
@@ -56,12 +66,12 @@ def describe(
     """Complete an image from its variable, those beside it, and its group's attributes."""
     names, own = variable.dimensions, variable.attributes
     coordinates = [sibling(name) if name else None for name in names]
-    hints = (one.attributes.get("axis") if one else None for one in coordinates)
+    hints = (_stated_axis(one.attributes) if one else None for one in coordinates)
     dims = axes.from_names([hint or name for hint, name in zip(hints, names, strict=True)])
     found = replace(found, dims=dims, named=True, axes_by_position={})
     # The long form names the coordinates too: "crs: x y".
-    mapping = sibling((*_named_in(own, "grid_mapping"), GRID_MAPPING)[0].rstrip(":"))
-    others = [one for one in _named_in(own, "coordinates") if not (mapping and one == mapping.name)]
+    mapping = sibling((*named_in(own, "grid_mapping"), GRID_MAPPING)[0].rstrip(":"))
+    others = [one for one in named_in(own, "coordinates") if not (mapping and one == mapping.name)]
     dropped = [f"the coordinate {name!r}" for name in others]
     channels = tuple[Channel, ...]()
     for position, coordinate in enumerate(coordinates):
@@ -84,9 +94,13 @@ def describe(
     attributes = user_attributes({**shared, **projection, **own})
     metadata = Metadata(variable.name, channels=channels, attributes=attributes)
     found.metadata = metadata.dropping(*dropped)
-    found.categorical = range(limits.MAX_CHANNELS) if is_class_name(variable.name) else ()
+    found.categorical = () if variable.is_picture else range(limits.MAX_CHANNELS)
     place_on_map(found)
     return found
+
+
+def _stated_axis(attributes: Attributes) -> str | None:
+    return attributes.get("axis") or _STANDARD_AXES.get(str(attributes.get("standard_name")))
 
 
 def marked_nodata(attributes: Attributes) -> float | None:

@@ -49,10 +49,11 @@ def catalogue(location: Location) -> Catalogue:
         opened = [_open(location, units, number, gzipped) for number, _ in images]
     if not opened:
         raise InputError(f"{location} is a FITS file with no image in it.")
-    found = WithDefault((name, partial(opened.__getitem__, n)) for n, name in enumerate(names))
-    pictures = [name for name in names if not is_no_picture(found[name]().metadata.attributes)]
-    found.default = pictures[0] if len(pictures) == 1 else None
-    return found
+    pairs = zip(names, opened, strict=True)
+    pictures = [name for name, one in pairs if not is_no_picture(one.metadata.attributes)]
+    return WithDefault(
+        {name: partial(opened.__getitem__, n) for n, name in enumerate(names)}, pictures
+    )
 
 
 def _open(location: Location, units: Any, number: int, gzipped: bool) -> FoundImage:
@@ -89,8 +90,11 @@ def _metadata(location: Location, units: Any, number: int) -> Metadata:
         headers.append(units[0].header)
         shared = fits_cards.attributes_of(units[0].header)
         cards = {key: value for key, value in shared.items() if not _OWN_CARDS.fullmatch(key)}
+    names = [unit.name for unit in units]
     others = tuple(
-        unit.name or f"HDU,{n}" for n, unit in enumerate(units) if n != number and (n or unit.size)
+        name if name and names.count(name) == 1 else f"{name or 'HDU'},{n}"
+        for n, name in enumerate(names)
+        if n != number and (n or units[0].size)
     )
     has_comments = any("COMMENT" in header or "HISTORY" in header for header in headers)
     return Metadata(

@@ -18,7 +18,7 @@ from gigadenoise._storage.metadata.georeferencing import GEO_EXTRA
 from gigadenoise._storage.readers import cf
 from gigadenoise._storage.readers.base import axes
 from gigadenoise._storage.readers.base.array_image import combined
-from gigadenoise._storage.readers.base.found import Catalogue, FoundImage
+from gigadenoise._storage.readers.base.found import Catalogue, FoundImage, WithDefault
 from gigadenoise._storage.readers.base.sections import SectionedArray, worth_a_call
 
 _MOST_FETCHED = 64 << 20  # SciPy maps a classic file on a disk, but reads any other whole.
@@ -37,19 +37,22 @@ def catalogue(location: Location) -> Catalogue:
             for group, dataset in groups.items()
             for name, variable in dataset.variables.items()
         }
-        helpers = cf.helper_names(one.attrs for one in (*groups.values(), *everything.values()))
         shared = {group: _plain(dataset.attrs) for group, dataset in groups.items()}
-        variables = {path: _variable(path, one) for path, one in everything.items()}
-        images = {
-            path.lstrip("/"): partial(
-                _open, _Values(location, engine, path, one), variables, shared
-            )
+        everyones = [*shared.values(), *(one.attrs for one in everything.values())]
+        helpers = cf.helper_names(everyones)
+        ancillary = {name for own in everyones for name in cf.named_in(own, "ancillary_variables")}
+        variables = {path: _variable(path, one, ancillary) for path, one in everything.items()}
+        arrays = {
+            path[1:]: _Values(location, engine, path, one)
             for path, one in everything.items()
             if one.ndim >= 2 and one.dtype.kind in "iuf" and variables[path].name not in helpers
         }
-    if not images:
+    if not arrays:
         raise InputError(f"{location} is a NetCDF file with no variable of two or more axes in it.")
-    return dict(images)
+    images: Catalogue = {
+        name: partial(_open, one, variables, shared) for name, one in arrays.items()
+    }
+    return WithDefault(images, [name for name in arrays if variables[f"/{name}"].is_picture])
 
 
 def _engine(location: Location) -> str | None:
@@ -96,12 +99,14 @@ def _plain(attributes: dict[Any, Any]) -> dict[str, Any]:
     return from_json(to_json(attributes))
 
 
-def _variable(path: str, variable: Any) -> cf.Variable:
+def _variable(path: str, variable: Any, ancillary: set[str]) -> cf.Variable:
     """Coordinates are read now, while the file is open."""
     name = posixpath.basename(path)
     values = variable.values if variable.dims == (name,) else np.empty(0)
     shape = values.shape if variable.ndim == 1 else variable.shape
-    return cf.Variable(name, variable.dims, shape, _plain(variable.attrs), lambda: values)
+    return cf.Variable(
+        name, variable.dims, shape, _plain(variable.attrs), lambda: values, name in ancillary
+    )
 
 
 def _open(array: "_Values", variables: dict[str, cf.Variable], shared: dict) -> FoundImage:
@@ -122,7 +127,7 @@ def _open(array: "_Values", variables: dict[str, cf.Variable], shared: dict) -> 
 class _Values(SectionedArray):
     def __init__(self, location: Location, engine: str, path: str, variable: Any) -> None:
         self._engine, self.path, dtype = engine, path, variable.dtype
-        if dtype.kind == "i" and variable.attrs.pop("_Unsigned", "") == "true":
+        if dtype.kind == "i" and variable.attrs.get("_Unsigned", "") == "true":
             dtype = np.dtype(f"u{dtype.itemsize}")  # The classic format has no such types.
         chunks = list(variable.encoding.get("chunksizes") or (1,) * variable.ndim)
         dims = axes.from_names(variable.dims)

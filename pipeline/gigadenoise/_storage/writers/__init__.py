@@ -36,6 +36,7 @@ _FORMATS = {
 _LOSSY = {".jpg", ".jpeg", ".jpe", ".jfif", ".webp", ".avif", ".heic", ".gif", ".jp2", ".jxl"}
 # Two to four letters or digits, as in .bmp or .nd2. "run.2" and "run.v2" are plain names.
 _EXTENSION = re.compile(r"\.(?!v\d+$)[a-z][a-z0-9]{1,3}$")
+_MOST_LISTED = 12
 _CURE = "end the target's name in .zarr, .tif, .ome.tif, .cog.tif, .fits or .png"
 
 
@@ -97,7 +98,8 @@ def remarks(info: ImageInfo, format: str | None) -> list[str]:
 
 
 def _listed(names: Sequence[str]) -> str:
-    return ", ".join(dict.fromkeys(names))
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(names[:_MOST_LISTED]) + more
 
 
 def write_file(

@@ -36,7 +36,7 @@ def unsupported(info: ImageInfo) -> list[str]:
     supported = {"the nodata value"} if info.dtype.kind != "f" or _is_nan(info.nodata) else set()
     if info.metadata.fits_unit or all(fits_cards.is_card(*item) for item in attributes.items()):
         supported.add("attributes")
-    if any(key.isupper() for key in attributes):  # The mark is one of them.
+    if info.metadata.fits_unit or "BAYERPAT" in attributes:
         supported.add("that it is a raw colour mosaic")
     stated = {name for name, cards in _coordinates(info).items() if cards}
     if info.metadata.fits_unit or _has_coordinates(info):

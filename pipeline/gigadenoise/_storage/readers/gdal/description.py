@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import itertools
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -18,6 +20,12 @@ from gigadenoise._storage.readers.base.found import FoundImage
 from gigadenoise._storage.readers.gdal.dataset import GdalArray
 from gigadenoise._storage.readers.gdal.neighbours import Beside
 from gigadenoise._storage.readers.tiff import geotiff
+
+# Domains of metadata that are no plain items, or that describe the file rather than the image.
+_NOT_COPIED = re.compile(
+    r"$|xml:|json:|_|IMAGE_STR|.*SUBDATASETS|COLOR_PROF|EXIF|RPC|IMD|GEOLOC|.*_sources"
+)
+_LOST = {"GEOLOCATION": "geolocation arrays", "IMD": "the vendor's IMD", "xml:BOX": "XML boxes"}
 
 
 def as_geotiff(fill: Callable[[Any], None] = lambda _: None, **profile: Any) -> Metadata:
@@ -48,6 +56,8 @@ def described(dataset: Any, **fallback: Any) -> Metadata:
         for band in (0, *dataset.indexes):
             items = dataset.tags(band).items()
             copy.update_tags(band, **{k: v for k, v in items if not k.startswith("EXIF_")})
+            for domain in itertools.filterfalse(_NOT_COPIED.match, dataset.tag_namespaces(band)):
+                copy.update_tags(band, ns=domain, **dataset.tags(band, ns=domain))
 
     points, system = dataset.gcps
     place = {"crs": system, "gcps": points} if points else {**fallback}
@@ -55,11 +65,9 @@ def described(dataset: Any, **fallback: Any) -> Metadata:
         place = {**fallback, "transform": dataset.transform}
     place["crs"] = dataset.crs or place.get("crs")
     metadata = as_geotiff(fill, count=dataset.count, rpcs=dataset.tags(ns="RPC"), **place)
-    lost = {
-        "ground control points beside the grid": points and "gcps" not in place,
-        "geolocation arrays": "GEOLOCATION" in dataset.tag_namespaces(),
-    }
-    return metadata.dropping(*(what for what, is_lost in lost.items() if is_lost))
+    lost = [what for start, what in _LOST.items() if start in " ".join(dataset.tag_namespaces())]
+    lost += ["ground control points beside the grid"] if points and "gcps" not in place else []
+    return metadata.dropping(*lost)
 
 
 def complete(found: FoundImage, dataset: Any, own: Metadata) -> None:

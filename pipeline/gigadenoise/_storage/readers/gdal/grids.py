@@ -1,5 +1,6 @@
 """The place on a map that a variable's coordinates and attributes give it."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.util import find_spec
@@ -49,7 +50,7 @@ def _system(attributes: Mapping[str, Any]) -> Any:
     stated = stated.get("wkt", stated.get("projjson")) if isinstance(stated, dict) else stated
     try:
         return pyproj.CRS(stated) if stated else pyproj.CRS.from_cf(dict(attributes))
-    except (pyproj.exceptions.CRSError, KeyError):
+    except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError):
         return None
 
 
@@ -59,7 +60,7 @@ def _grid(y: Axis, x: Axis, system: Any, attributes: Mapping[str, Any]) -> list[
         return None
     if Axis() in (y, x):
         stated = attributes.get("GeoTransform", "")
-        numbers = stated.split() if isinstance(stated, str) else stated
+        numbers = re.findall(r"-?\d+\.?\d*(?:[eE][+-]?\d+)?", str(stated))
         return list(map(float, numbers)) if len(numbers) == 6 else None
     scale = 1.0
     if system and system.is_projected:

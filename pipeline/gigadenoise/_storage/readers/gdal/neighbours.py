@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 from gigadenoise._storage.io import files
 from gigadenoise._storage.io.location import Location
-from gigadenoise._storage.io.retry import is_transient
+from gigadenoise._storage.io.retry import is_transient, retrying
+
+_PATIENCE = 1.0  # Seconds. Some servers fail on every name that they do not know.
 
 Beside = Sequence[Location] | None
 """The other files that GDAL may open, which spares storage its many guesses. None allows any."""
@@ -21,7 +23,7 @@ def reached(folder: Location, path: str) -> Location:
 def is_there(location: Location) -> bool:
     """Storage may answer a request for a file that it lacks with a refusal."""
     try:
-        found = files.status(location)
+        found = retrying(lambda: files.status(location), _PATIENCE)
     except OSError as error:
         if is_transient(error):
             raise
@@ -34,7 +36,9 @@ def sidecars_of(location: Location) -> list[Location]:
     stem, _, suffix = location.name.rpartition(".")
     stem, suffix = (stem, suffix.lower()) if stem else (suffix, "")
     worlds = [f".{suffix[0]}{suffix[-1]}w", f".{suffix}w"] if suffix else []
-    endings = [(stem, end) for end in (*worlds, ".wld", ".prj", ".tab", ".aux", ".rpb", "_rpc.txt")]
+    endings = [
+        (stem, end) for end in (*worlds, ".wld", ".prj", ".tab", ".aux", ".imd", ".rpb", "_rpc.txt")
+    ]
     endings += [(location.name, end) for end in (".aux.xml", ".msk", ".vat.dbf")]
     spellings = [(start + end, start + end.upper()) for start, end in endings]
 

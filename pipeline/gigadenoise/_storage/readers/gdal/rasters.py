@@ -1,5 +1,6 @@
 """JPEG 2000 and VRT, by windows."""
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -11,10 +12,10 @@ from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.metadata import georeferencing
 from gigadenoise._storage.readers.base import colour, limits
 from gigadenoise._storage.readers.base.axes import MOST_COLOURS
-from gigadenoise._storage.readers.base.found import Catalogue, FoundImage, only
+from gigadenoise._storage.readers.base.found import UNREAD_METADATA, Catalogue, FoundImage, only
 from gigadenoise._storage.readers.gdal import description
 from gigadenoise._storage.readers.gdal.dataset import Accompanied, GdalArray, opened
-from gigadenoise._storage.readers.gdal.neighbours import Beside, is_there, reached
+from gigadenoise._storage.readers.gdal.neighbours import Beside, reached
 from gigadenoise._storage.readers.pictures import codecs, pillow
 
 _GEO_BOXES = (bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03"), b"gml.data")  # GeoJP2, GMLJP2
@@ -29,28 +30,35 @@ def catalogue(location: Location, title: str) -> Catalogue:
 def _jpeg_2000(location: Location) -> FoundImage:
     ends = files.read(location, 0, _SEARCHED_BYTES) + files.read(location, -_SEARCHED_BYTES)
     is_map = any(mark in ends for mark in _GEO_BOXES)
-    if georeferencing.has_gdal():
-        with opened(location, ()) as dataset:
-            is_large = dataset.count * dataset.height * dataset.width > _SMALL_SAMPLES
-            if is_map or is_large or dataset.count > MOST_COLOURS:
-                found = _found("JPEG 2000", location, (), dataset)
-                if not ends.endswith(pillow.JPEG_END):  # Other boxes follow, or it is cut short.
-                    _read_last_pixel(found)
-                return found if is_map else _as_photograph(found, location, dataset.count)
+    found = _by_windows(location, is_map) if georeferencing.has_gdal() else None
+    if found:
+        if not ends.endswith(pillow.JPEG_END):  # Other boxes follow, or it is cut short.
+            _read_last_pixel(found)
+        return found
     [open_whole] = codecs.catalogue(location, "JPEG 2000", "jpeg2k").values()
     found = open_whole()
-    if is_map:
-        found.metadata = found.metadata.dropping(georeferencing.needing_gdal("georeferencing"))
-    return found
+    lost = "georeferencing"
+    lost = lost if georeferencing.has_gdal() else georeferencing.needing_gdal(lost)
+    return replace(found, metadata=found.metadata.dropping(lost)) if is_map else found
 
 
-def _as_photograph(found: FoundImage, location: Location, channels: int) -> FoundImage:
-    """Described as a small one is."""
-    if channels <= MOST_COLOURS:
-        with pillow.opened(location) as picture:
-            found.metadata = pillow.describe(picture, picture.mode)
-        found.rgb, found.alpha = colour.rgb_and_alpha(channels)
-    return found
+def _by_windows(location: Location, is_map: bool) -> FoundImage | None:
+    """None for a small photograph, and for the kinds that only imagecodecs decodes."""
+    with contextlib.suppress(ValueError), opened(location, ()) as dataset:
+        if is_map or dataset.count > MOST_COLOURS:
+            return _found("JPEG 2000", location, (), dataset)
+        is_large = dataset.count * dataset.height * dataset.width > _SMALL_SAMPLES
+        if is_large and dataset.colorinterp[0].name != "palette":
+            array = GdalArray(location, (), dataset)
+            found = FoundImage("JPEG 2000", array, array.dims, metadata=UNREAD_METADATA)
+            found.rgb, found.alpha = colour.rgb_and_alpha(dataset.count)
+            with (
+                contextlib.suppress(pillow.UnidentifiedImageError),
+                pillow.opened(location) as file,
+            ):
+                found.metadata = pillow.describe(file, file.mode)
+            return found
+    return None
 
 
 def _vrt(location: Location) -> FoundImage:
@@ -85,9 +93,9 @@ def _members(vrt: Location, above: tuple[Location, ...]) -> Iterator[Location]:
             )
         if is_plain:
             member = reached(vrt.parent, path) if is_relative else Location(path)
-            if not is_there(member):
+            if (status := files.status(member)) is None:
                 raise InputError(f"{vrt} takes pixels from {member}, which does not exist.")
-            yield member
+            yield from () if status.is_folder else (member,)
             yield from _members(member, (*above, vrt)) if path.lower().endswith(".vrt") else ()
 
 

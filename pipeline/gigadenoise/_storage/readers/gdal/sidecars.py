@@ -38,7 +38,12 @@ def _open(location: Location, open_alone: Callable[[], FoundImage]) -> FoundImag
     found = open_alone()
     if found.format not in _FORMATS:
         return found
-    beside = sidecars_of(location)
+    try:
+        beside = sidecars_of(location)
+    except OSError as error:
+        beside = []
+        failure = f"any sidecars, as looking for them failed ({error.strerror})"
+        found.metadata = found.metadata.dropping(failure)
     if not (beside or _INNER_MASK in found.metadata.dropped):
         return found
     used = _use(found, location, beside) if has_gdal() else []
