@@ -62,6 +62,8 @@ class FitsUnit(NamedTuple):
     others: tuple[str, ...]
     """The names of the file's other units."""
     has_comments: bool
+    frames: int
+    """Its planes times its channels."""
     dims: tuple[str, ...] = ()
     """The axes in their stored order, with "" for a spare one of length 1."""
 
@@ -92,6 +94,9 @@ class Metadata:
     def dropping(self, *phrases: str) -> "Metadata":
         return replace(self, dropped=(*self.dropped, *phrases))
 
+    def without_mask(self) -> "Metadata":
+        return replace(self, mask=None).dropping("the mask band")
+
 
 @dataclass(frozen=True)
 class ImageInfo:
@@ -116,12 +121,24 @@ class ImageInfo:
     categorical: tuple[int, ...] = field(default=(), repr=False)
     """The channels that are not pictures, such as classes, flags or another image's errors."""
 
+    def __post_init__(self) -> None:
+        """A mask is of one plane and a FITS unit of one file, so neither serves a stack of them."""
+        metadata, unit = self.metadata, self.metadata.fits_unit
+        if metadata.mask and self.plane_count > 1:
+            metadata = metadata.without_mask()
+        if unit and unit.frames != self.plane_count * self.size("c"):
+            lost = (
+                ["FITS comments and other extensions"] if unit.others or unit.has_comments else []
+            )
+            metadata = replace(metadata, fits_unit=None).dropping(*lost)
+        object.__setattr__(self, "metadata", metadata)
+
     def read_as(self, declared: Sequence[str], dims: Sequence[str]) -> "ImageInfo":
         """Settle what depends on the stored axes, which the user may have named differently."""
         metadata, mask, unit = self.metadata, self.metadata.mask, self.metadata.fits_unit
         moved = any(old != new for old, new in zip(declared, dims, strict=True) if old in "yx")
-        if mask and (moved or self.plane_count > 1 or mask.info.size("c") > self.size("c")):
-            metadata = replace(metadata, mask=None).dropping("the mask band")
+        if mask and (moved or mask.info.size("c") > self.size("c")):
+            metadata = metadata.without_mask()
         if unit:
             metadata = replace(metadata, fits_unit=unit._replace(dims=tuple(dims)))
         return replace(self, metadata=metadata)

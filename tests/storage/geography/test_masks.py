@@ -74,8 +74,9 @@ def test_a_changed_mask_is_a_changed_source(tmp_path):
     )
 
 
-def test_swapped_axes_cannot_keep_the_mask(tmp_path):
-    metadata = open_source(masked(tmp_path / "a.tif"), axes="xyc").info.metadata
+@pytest.mark.parametrize("axes", ["xyc", "yxt"])
+def test_other_axes_cannot_keep_the_mask(tmp_path, axes):
+    metadata = open_source(masked(tmp_path / "a.tif"), axes=axes).info.metadata
     assert (metadata.mask, metadata.dropped) == (None, ("the mask band",))
 
 

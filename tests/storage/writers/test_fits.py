@@ -155,6 +155,15 @@ def test_a_cube_keeps_its_stored_axes(tmp_path, shape, axes):
     )
 
 
+def test_a_stack_of_files_is_not_written_into_its_first(tmp_path):
+    first = open_source(exposure(tmp_path / "a.fits")).info.metadata
+    levels = pyramid(values := np.stack([SCIENCE] * 3), "zyx", metadata=first)
+    assert levels[0].info.metadata.dropped == ("FITS comments and other extensions",)
+    with fits.open(write(tmp_path / "b.fits", levels)) as [unit]:
+        np.testing.assert_array_equal(unit.data, values)
+        assert unit.header["EXPTIME"] == 300
+
+
 def test_scaled_integers_become_floats(tmp_path):
     unit = fits.PrimaryHDU(np.arange(12, dtype="i2").reshape(3, 4))
     unit.header.update(BSCALE=0.5, BZERO=100, BLANK=5)

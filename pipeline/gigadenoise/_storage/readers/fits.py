@@ -1,6 +1,7 @@
 """FITS images, with their headers parsed by Astropy. Rows are in the order stored."""
 
 import contextlib
+import math
 import re
 from collections.abc import Iterator
 from functools import partial
@@ -96,10 +97,11 @@ def _metadata(location: Location, units: Any, number: int) -> Metadata:
         for n, name in enumerate(names)
         if n != number and (n or units[0].size)
     )
+    frames = math.prod(units[number].shape[:-2])
     has_comments = any("COMMENT" in header or "HISTORY" in header for header in headers)
     return Metadata(
         attributes=cards | fits_cards.attributes_of(headers[0]),
-        fits_unit=FitsUnit(location, number, others, has_comments),
+        fits_unit=FitsUnit(location, number, others, has_comments, frames),
     )
 
 
