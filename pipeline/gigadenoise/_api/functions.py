@@ -154,7 +154,8 @@ def run(
     Parameters
     ----------
     source, target : path or URL
-        The target's name picks its format: .tif, .ome.tif, .png, or .zarr or none for OME-Zarr.
+        The target's name picks its format: .tif, .ome.tif, .cog.tif, .fits, .png, or .zarr or
+        none for OME-Zarr.
     save_noise : path, optional
         Where to save the noise model, to give as `noise` another time.
     reference : path or URL, optional
@@ -298,7 +299,7 @@ def run_batch(
         Images, folders, glob patterns, and CSV manifests with a reference and settings for each.
     output : path or URL
         The folder for the results, and for results.csv and results.json.
-    format : {"zarr", "tif", "ome.tif", "png"}
+    format : {"zarr", "tif", "ome.tif", "cog.tif", "fits", "png"}
         What each result is written as.
     shared_noise : bool
         Fit one noise model to the whole set, in place of one to each image.

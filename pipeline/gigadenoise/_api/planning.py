@@ -44,6 +44,8 @@ def plan(source: Location, target: Location, operation: Operation, options: Opti
             require_apart(destination.beside, location, role, "work folder")
 
     job = unidentified_plan(inputs, destination, operation, options)
+    for companion in job.source.info.metadata.companions:
+        require_apart(target, companion, "source")
     with refused_if_unable(f"read {job.source.name}"):
         return replace(job, identity=retrying(lambda: identify(job), RETRY_SECONDS))
 
@@ -170,5 +172,5 @@ def plan_all(source: Location, place: Location, work: Operation, options: Option
 
 def _file_beside(place: Location, label: str) -> Location:
     suffixes = PurePosixPath(place.name).suffixes
-    suffix = "".join(suffixes[-2:] if suffixes[-2:-1] == [".ome"] else suffixes[-1:])
+    suffix = "".join(suffixes[-2:] if suffixes[-2:-1] in ([".ome"], [".cog"]) else suffixes[-1:])
     return place.parent / f"{place.name.removesuffix(suffix)}-{label}{suffix}"

@@ -20,7 +20,9 @@ Sources = Annotated[
 ]
 _output = partial(typer.Option, rich_help_panel="Output")
 OutputFolder = Annotated[str, _output("--output", "-o", metavar="DIR", help="Where results go.")]
-Format = Annotated[str, _output("--format", metavar="NAME", help="zarr, tif, ome.tif or png.")]
+Format = Annotated[
+    str, _output("--format", metavar="NAME", help="zarr, tif, ome.tif, cog.tif, fits or png.")
+]
 SharedNoise = Annotated[
     bool,
     typer.Option("--shared-noise", help="One noise model for all.", rich_help_panel="Denoising"),

@@ -20,7 +20,10 @@ _TEXT_OPTION = re.compile(r"key|secret|token|passw|name|user|id$|profile|project
 
 Source = Annotated[str, typer.Argument(metavar="SOURCE", help="An image: a path or a URL.")]
 Target = Annotated[
-    str, typer.Argument(metavar="TARGET", help="A .zarr store, or a .tif, .ome.tif or .png file.")
+    str,
+    typer.Argument(
+        metavar="TARGET", help="A .zarr store, or a .tif, .ome.tif, .cog.tif, .fits or .png file."
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 

@@ -29,6 +29,11 @@ _BAND_BYTES = 32 << 20  # How much of a stream is held at once.
 def read_samples(image: Image, boxes: Places | None = None) -> list[np.ndarray]:
     """The windows in which the noise is measured."""
     boxes = boxes or sample_boxes(image)
+    windows = zip(_stored_samples(image, boxes), boxes, strict=True)
+    return [with_holes(window, image.info, box) for window, (_, box) in windows]
+
+
+def _stored_samples(image: Image, boxes: Places) -> list[np.ndarray]:
     if not image.sequential:
         # A copy lets go of the chunk that a window may be a view of.
         return [np.array(read_box(image, plane, box)) for plane, box in boxes]

@@ -22,6 +22,7 @@ from gigadenoise._jobs.sampling import unjudged
 from gigadenoise._jobs.tally import Tally, timed
 from gigadenoise._numerics import type_limits
 from gigadenoise._numerics.noise.model import NoiseModel
+from gigadenoise._storage import writers
 from gigadenoise._storage.io.folder import WORK
 from gigadenoise._storage.io.retry import retrying
 from gigadenoise._storage.store.lock import Lock
@@ -56,6 +57,7 @@ class Steps:
             self._require_unchanged(state)
         earlier = resume.resumable_record(plan, self.work_dir) if self._has_earlier_work else None
         self._warn(*plan.source.warnings, *scale_warnings(plan.source, plan.reference))
+        self._warn(*writers.remarks(plan.info, plan.target.format))
         self.runner = self.runner.with_worker_check(check_worker, (plan, self.lock), control)
         work, record = self._begin(earlier)
         self.has_begun = True

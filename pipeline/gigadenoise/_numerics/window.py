@@ -59,8 +59,8 @@ def stack_bytes(tile: Part, filtering: Filtering, dtype: np.dtype) -> int:
     held = min(len(tile.planes) + 2 * white.plane_halo(settings), tile.depth)
     source = held * area(tile.box.shape, filtering.halo, 0) * dtype.itemsize
     # Stabilised, then as float32 if that is not, whitened, and for many bands their spectra's.
-    copies = 1 + 2 * (filtering.precision(dtype) is np.float64) + (not adapter.colouring.is_white)
-    copies += bands.applies(settings, channels) / 2
+    copies = 1.0 + 2 * (filtering.precision(dtype) is np.float64) + (not adapter.colouring.is_white)
+    copies += 0.5 * bands.applies(settings, channels)
     prepared = 4 * copies * held * area(block, filtering.halo, adapter.overhang)
     extras = 2 * any(noise.spread for noise in adapter.noises) + 2 * filtering.has_speckle
     results = 4 * len(tile.planes) * (1 + extras) * area(block, adapter.halo, adapter.overhang)

@@ -122,8 +122,9 @@ class Excerpt(Sampled):
         return top, list(kept)
 
     def readable_part(self) -> Image:
-        image = ArrayImage(self._pixels, "cyx", name=self.name)
-        image.info = replace(self.info, dims=image.info.dims, shape=image.info.shape)
+        image = ArrayImage(with_holes(self._pixels, self.info, self.bounds), "cyx", name=self.name)
+        own = {name: getattr(image.info, name) for name in ("dims", "shape", "dtype")}
+        image.info = replace(self.info, **own, metadata=replace(self.info.metadata, mask=None))
         image.sequential = False
         return image
 

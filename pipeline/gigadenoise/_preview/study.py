@@ -13,7 +13,7 @@ from gigadenoise._jobs.control import Control
 from gigadenoise._jobs.neighbours import helpful_axis, with_plane_noise
 from gigadenoise._jobs.operations import Denoise, Halo
 from gigadenoise._jobs.plan import Plan
-from gigadenoise._jobs.reading import read_box, read_tile, sample_boxes
+from gigadenoise._jobs.reading import read_tile, sample_boxes
 from gigadenoise._jobs.sampling import fit_image, fit_windows, read_samples
 from gigadenoise._numerics.noise.channel import ChannelNoise, Grain, ImageNoise
 from gigadenoise._numerics.noise.model import NoiseModel, noise_of
@@ -123,7 +123,7 @@ def _noise(image: Sampled, asked: Denoise) -> Noise:
 
 def _noise_of_content(image: Sampled, asked: Denoise, probes: list[Probe]) -> Noise | None:
     """White noise, in the few digits that a command can pass on, where the probes found content."""
-    windows = [read_box(image, p.plane, on_cells(p.box)) for p in probes[:_WINDOWS_TO_FIT]]
+    windows = read_samples(image, [(p.plane, on_cells(p.box)) for p in probes[:_WINDOWS_TO_FIT]])
     measured = fit_windows(image, "white", asked.settings, windows)
     sigmas = [fmean(measured.sigma)] if noise_of(measured).mosaic else measured.sigma
     model = NoiseModel.white([float(f"{sigma:.4g}") for sigma in sigmas])

@@ -19,7 +19,7 @@ from gigadenoise._storage.collection.item import Item
 from gigadenoise._storage.io import access
 from gigadenoise._storage.io.location import Location
 
-FORMATS = ("zarr", "tif", "ome.tif", "png")
+FORMATS = ("zarr", "tif", "ome.tif", "cog.tif", "fits", "png")
 """What results can be written as, each by the ending that it gives their names."""
 
 _TOPIC = "names"

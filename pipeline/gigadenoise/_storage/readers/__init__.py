@@ -14,7 +14,7 @@ from gigadenoise._storage.readers.base import limits
 from gigadenoise._storage.readers.base.array_image import ArrayImage
 from gigadenoise._storage.readers.base.axes import AmbiguousAxesError, parse
 from gigadenoise._storage.readers.base.chunked import error_text
-from gigadenoise._storage.readers.base.found import Catalogue, to_image
+from gigadenoise._storage.readers.base.found import Catalogue, WithDefault, to_image
 from gigadenoise._storage.readers.detect import catalogue_of, looks_like_image
 
 __all__ = ["ArrayImage", "list_images", "looks_like_image", "open_coarsest", "open_source"]
@@ -87,6 +87,8 @@ def _choose(location: Location, catalogue: Catalogue, image: str | int | None) -
     names = list(catalogue)
     if image is None and len(names) == 1:
         return names[0]
+    if image is None and isinstance(catalogue, WithDefault) and catalogue.default:
+        return catalogue.default
     wanted = str(image).strip("/")
     if image is not None and wanted in catalogue:
         return wanted

@@ -12,6 +12,7 @@ from gigadenoise._storage.io.folder import Folder, is_barely_begun
 from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.metadata.zarr_files import ZARR_DOCUMENTS, ZARR_MARKERS
 from gigadenoise._storage.readers.base.found import Catalogue
+from gigadenoise._storage.readers.gdal.sidecars import with_sidecars
 from gigadenoise._storage.readers.zarr.nodes import unfinished
 
 
@@ -42,7 +43,10 @@ FORMATS = (
     Format(_PILLOW, rb"\xff\xd8\xff", "jpg jpeg jpe jfif"),
     Format(_PILLOW, rb"GIF8[79]a|RIFF....WEBP|qoif|8BPS", "gif webp qoi psd"),
     Format(_PILLOW, rb"BM.{12}[\x0c-\x7c]\0\0\0", "bmp"),
-    Format(_CODECS, rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", "jp2 j2k", ("JPEG 2000", "jpeg2k")),
+    Format("gdal.rasters", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", "jp2 j2k", ("JPEG 2000",)),
+    Format("gdal.rasters", rb"(\xef\xbb\xbf)?\s*(<[?!].*)?<VRTDataset", "vrt", ("VRT",)),
+    Format("netcdf", rb"CDF[\x01\x02\x05]", "nc nc4"),
+    Format("netcdf", rb"\x89HDF\r\n\x1a\n", is_guess=True),  # It declines other HDF5.
     Format(_CODECS, rb"\0\0\0\x0cJXL |\xff\x0a", "jxl", ("JPEG XL", "jpegxl")),
     Format(_CODECS, rb"II\xbc", "jxr", ("JPEG XR", "jpegxr")),
     Format(_CODECS, rb"....ftypavi[fs]", "avif", ("AVIF", "avif")),
@@ -105,7 +109,7 @@ def catalogue_of(location: Location) -> Catalogue:
         raise InputError(f"{location} is empty.")
     for format in _matching_formats(location):
         if catalogue := _read_by(format.module, location, *format.arguments):
-            return catalogue
+            return with_sidecars(location, catalogue)
     raise InputError(
         f"{location} is not an image in a format that can be read. "
         "Export it as TIFF, PNG, JPEG, PNM, NPY, FITS or zarr."

@@ -45,6 +45,7 @@ class Layout:
 class OutputStore:
     def __init__(self, folder: Folder, info: ImageInfo, layout: Layout) -> None:
         self.folder, self.info, self.layout = folder, info, layout
+        self._halving = info.nodata, info.categorical
         shapes = level_shapes(*info.shape[-2:])
         tiles = grid_of(info, layout.tile, layout.along, layout.thickness)
         self.passes = plan_passes(tiles, shapes, layout.chunk)
@@ -73,7 +74,7 @@ class OutputStore:
         """A later pass's tile, made from the level before it."""
         finer = self.levels[pyramid_pass.levels.start - 1]
         area = box.doubled().inside(finer.info.plane_shape)
-        return halve(finer.read(plane, area.rows, area.columns), self.info.nodata)
+        return halve(finer.read(plane, area.rows, area.columns), *self._halving)
 
     def pyramid_of(self, pyramid_pass: PyramidPass, pixels: np.ndarray) -> list[np.ndarray]:
         """A tile at each of its pass's levels, or nothing if none of it needs storing."""
@@ -81,7 +82,7 @@ class OutputStore:
             return []
         pyramid = [pixels]
         for _ in pyramid_pass.levels[1:]:
-            pyramid.append(halve(pyramid[-1], self.info.nodata))
+            pyramid.append(halve(pyramid[-1], *self._halving))
         return pyramid
 
     def write(
@@ -99,8 +100,7 @@ class OutputStore:
             files |= group_files(array.key.rpartition("/")[0] + "/", {}, zarr_format)
             files |= array.metadata(ome_zarr.array_attributes(self.info, level, zarr_format))
         self.folder.each(lambda key: self.folder.write_json(key, files[key]), files)
-        if self.info.metadata.axes or self.info.metadata.channels:
-            vectors = ome_zarr.coordinate_files(self.info, zarr_format)
+        if vectors := ome_zarr.coordinate_files(self.info, zarr_format):
             self.folder.each(lambda key: self.folder.write(key, vectors[key]), vectors)
         attributes = ome_zarr.root_attributes(self.info, len(self.levels), zarr_format)
         record = {**record, "image": to_embedded(self.info)}

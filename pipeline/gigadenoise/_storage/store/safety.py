@@ -12,7 +12,7 @@ from gigadenoise._storage.image import AXES
 from gigadenoise._storage.io.folder import OUR_LEVEL, WORK, Folder
 from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.io.retry import BRIEF_PATIENCE
-from gigadenoise._storage.metadata.ome_zarr import objects_at, ome_attributes
+from gigadenoise._storage.metadata.ome_zarr import GRID_MAPPING, objects_at, ome_attributes
 
 _STORE_ENTRY = re.compile(
     rf"zarr\.json|\.z(array|group|attrs|metadata)|{re.escape(WORK)}|\.DS_Store|Thumbs\.db"
@@ -118,7 +118,7 @@ def _foreign_entries(folder: Folder, ours: bool) -> Iterator[str]:
         yield from (name for name in names if not _CHUNK_ENTRY.fullmatch(name))
     elif ours:
         levels = [f"{name}/image" for name in names if OUR_LEVEL.fullmatch(name)]
-        yield from _beside_levels(folder, "", levels, AXES)
+        yield from _beside_levels(folder, "", levels, (*AXES, GRID_MAPPING))
     else:
         # A second entry of multiscales is a second image.
         image = (_multiscales(attributes) or [{}])[0]
@@ -147,7 +147,7 @@ def _is_coordinate(folder: Folder, path: str) -> bool:
         return all(map(_CHUNK_ENTRY.fullmatch, _members(folder, path))) and (
             folder.kind(path) == "directory"
         )
-    return isinstance(document.get("shape"), list) and len(document["shape"]) == 1
+    return isinstance(document.get("shape"), list) and len(document["shape"]) <= 1
 
 
 def _members(folder: Folder, key: str = "") -> list[str]:

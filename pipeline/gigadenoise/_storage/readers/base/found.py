@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gigadenoise._storage.image import Image, Metadata
+from gigadenoise._storage.metadata.categorical import with_categorical
 from gigadenoise._storage.metadata.embedded import restore
 from gigadenoise._storage.readers.base.array_image import ArrayImage
 from gigadenoise._storage.readers.base.axes import Dims, apply_given, complete
@@ -32,6 +33,8 @@ class FoundImage:
     """None leaves colour and alpha to be guessed from the shape."""
     alpha: int | None = None
     mosaic: bool = False
+    categorical: Sequence[int] = ()
+    """The channels that the format itself marks as not pictures."""
     named: bool = False
     """Whether the file names its dimensions. Alpha is then never guessed."""
     nodata: float | None = None
@@ -49,6 +52,14 @@ class FoundImage:
 
 Catalogue = dict[str, Callable[[], FoundImage]]
 """The images of a source by name. Each is opened only when asked for."""
+
+
+class WithDefault(Catalogue):
+    """Where only one image is a picture, the rest accompany it, and it need not be named."""
+
+    def __init__(self, images: Catalogue, pictures: Sequence[str]) -> None:
+        super().__init__(images)
+        self.default = pictures[0] if len(pictures) == 1 else None
 
 
 def only(found: FoundImage) -> Catalogue:
@@ -75,6 +86,7 @@ def to_image(found: FoundImage, name: str, given: Dims | None) -> Image:
     image = upright(image, found.orientation)
     if found.embedded and "s" not in (given or ()):
         image.info = restore(image.info, found.embedded)
+    image.info = with_categorical(image.info.read_as(found.dims, dims), found.categorical, name)
     image.warnings = tuple(filter(None, (*found.warnings, axes_warning, colour_warning)))
     return image
 

@@ -33,7 +33,6 @@ _DROPPED = {
     33723: "IPTC",
     34377: "Photoshop resources",
     37724: "Photoshop layers",
-    50844: "rational polynomial coefficients",
     51123: "Micro-Manager metadata",
     34412: "LSM metadata",
 }
