@@ -54,7 +54,7 @@ def test_the_file_is_a_tiled_pyramidal_bigtiff(tmp_path, name):
 def test_ome_xml_holds_sizes_names_and_colours(tmp_path):
     levels = pyramid(noise((2, 2, 3, 8, 9)), "tczyx", metadata=MICROSCOPY)
     with tifffile.TiffFile(write(tmp_path / "a.ome.tif", levels)) as tiff:
-        assert tiff.pages.first.description.isascii()
+        assert "&#" not in tiff.pages.first.description
         root = ElementTree.fromstring(tiff.ome_metadata)
     pixels = root.find("{*}Image/{*}Pixels")
     assert root.find("{*}Image").get("Name") == AWKWARD

@@ -71,7 +71,7 @@ def _is_numeric(info: ImageInfo, name: str) -> bool:
     return listed is not None and not any(isinstance(value, str) for value in listed)
 
 
-def _xml(info: ImageInfo) -> str:
+def _xml(info: ImageInfo) -> bytes:
     interleaved, (height, width) = _is_interleaved(info), info.plane_shape
     pages, samples = (1, info.size("c")) if interleaved else (info.size("c"), 1)
     metadata: dict[str, Any] = {
@@ -91,10 +91,10 @@ def _xml(info: ImageInfo) -> str:
     # A UUID would make two runs' files differ, and nothing is known of the light's path.
     xml = re.sub(r' UUID="urn:uuid:"|<LightPath/>', "", ome.tostring(declaration=True))
     unsaid = 'BigEndian="false" ' + ("" if interleaved else 'Interleaved="false" ')
-    # A TIFF's text is ASCII, so other characters become numeric references.
-    return (
-        xml.replace("<Pixels ", f"<Pixels {unsaid}").encode("ascii", "xmlcharrefreplace").decode()
-    )
+    # Bio-Formats cannot save characters past 16 bits, such as emoji. Our own JSON keeps them.
+    xml = re.sub("[\U00010000-\U0010ffff]", "\N{REPLACEMENT CHARACTER}", xml)
+    # UTF-8, though a TIFF's text is meant to be ASCII: Bio-Formats cannot parse "&#181;m".
+    return xml.replace("<Pixels ", f"<Pixels {unsaid}").encode()
 
 
 def _channel(channel: Channel) -> dict[str, Any]:

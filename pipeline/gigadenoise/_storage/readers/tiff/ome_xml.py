@@ -50,13 +50,14 @@ def describe(metadata: Metadata, xml: str, number: int, series: Any) -> Metadata
         "datetime": image.findtext("{*}AcquisitionDate"),
     }
     dropped = [what for tag, what in _DROPPED.items() if len(root.findall(f"{{*}}{tag}"))]
-    if root.get("Creator") == "gigadenoise":  # Its annotations repeat the embedded description.
+    is_ours = root.get("Creator") == "gigadenoise"
+    if is_ours:  # Its annotations repeat the embedded description.
         dropped.clear()
     if any(channel.attrib.keys() - _PLAIN_CHANNEL for channel in channels):
         dropped.append("OME channel settings, such as wavelengths")
     axes = {name: axis for name in _KEYS if (axis := _axis(pixels, name)) != Axis()}
     described = (
-        tuple(map(_channel, channels))
+        tuple(_channel(channel, is_ours) for channel in channels)
         if series.keyframe.samplesperpixel == 1 or len(channels) == int(pixels.get("SizeC", 0))
         else ()
     )
@@ -107,7 +108,9 @@ def _positions(pixels: Element, name: str, key: str, unit: str | None) -> dict[i
     return positions
 
 
-def _channel(element: Element) -> Channel:
+def _channel(element: Element, is_ours: bool) -> Channel:
     rgba = _number(element.get("Color"))
     colour = None if rgba is None else f"{int(rgba) & 0xFFFFFFFF:08X}"[:6]
-    return Channel(element.get("Name") or None, colour)
+    name = element.get("Name", "")
+    is_embedded = is_ours and "\N{REPLACEMENT CHARACTER}" in name  # The XML could not spell it.
+    return Channel(None if is_embedded else name or None, colour)
