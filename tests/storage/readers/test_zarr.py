@@ -26,6 +26,7 @@ from gigadenoise._storage.io import files
 from gigadenoise._storage.readers import list_images, open_source
 from gigadenoise._storage.readers.zarr import fingerprint
 from tests.storage.readers.reading import assert_reads, first_plane, noise, pixels
+from tests.storage.stores import restate_separator
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::zarr.errors.ZarrUserWarning"),
@@ -177,6 +178,28 @@ def test_the_fingerprint_follows_the_chunks(path, monkeypatch, regime, layout):
     assert open_source(elsewhere).fingerprint() == before
     array[20, 20] = array[20, 20] ^ 1
     assert open_source(path).fingerprint() != before
+
+
+@pytest.mark.parametrize("stated", [None, "."])
+@pytest.mark.parametrize("sparse", [False, True])
+def test_nested_chunks_are_found_whatever_the_metadata_says(path, stated, sparse):
+    values = noise((40, 60), "u2")
+    values[:32] *= not sparse
+    keys = {"name": "v2", "separator": "/"}
+    zarr.create_array(path, data=values, chunks=(8, 8), zarr_format=2, chunk_key_encoding=keys)
+    restate_separator(path, stated)
+    image = open_source(path)
+    assert_reads(image, values)
+    assert not image.warnings
+
+
+@pytest.mark.parametrize("layout", [{"zarr_format": 2}, {}, {"shards": (16, 16)}])
+def test_an_array_with_no_chunk_at_all_is_warned_of(path, layout):
+    array = zarr.create_array(path, shape=(40, 60), dtype="u1", chunks=(8, 8), **layout)
+    [warning] = open_source(path).warnings
+    assert warning.startswith(f"No chunk of {path}")
+    array[30, 20] = 1
+    assert not open_source(path).warnings
 
 
 def test_a_sparse_terapixel_array_opens_and_notices_one_chunk(path):

@@ -13,7 +13,8 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeVar
 
-from gigadenoise._errors import InputError
+from gigadenoise._errors import DamagedDataError, InputError
+from gigadenoise._storage.io import web
 from gigadenoise._storage.io.location import Location, redact
 from gigadenoise._storage.io.retry import Result
 
@@ -40,7 +41,7 @@ def storage_errors(location: Location) -> Iterator[None]:
     """Turn whatever a storage library raises into an `OSError` that holds no secret."""
     try:
         yield
-    except InputError:
+    except (InputError, DamagedDataError):
         raise
     except Exception as error:
         if location.is_local:
@@ -127,6 +128,8 @@ def read(location: Location, start: int = 0, length: int | None = None) -> bytes
             return file.read(length)
     end = None if length is None else start + length
     with storage_errors(location):
+        if location.is_web and (start or end):
+            return web.read_range(location, start, end)
         return location.fs.cat_file(location.path, start=start or None, end=end)
 
 

@@ -53,6 +53,8 @@ class Location:
     """The absolute path, or the whole URL. It may hold a secret: show `str(location)` instead."""
     storage_options: dict[str, Any]
     is_local: bool
+    archive: Any = None
+    """For a place inside a file, the file system that reads it. Its `location` is that file."""
 
     def __init__(
         self,
@@ -60,6 +62,9 @@ class Location:
         storage_options: Mapping[str, Any] | None = None,
     ) -> None:
         if isinstance(path_or_url, Location):
+            if path_or_url.archive:
+                self.__dict__.update(vars(path_or_url))
+                return
             storage_options = storage_options or path_or_url.storage_options
             path_or_url = path_or_url.url
         if not isinstance(path_or_url, str | os.PathLike):
@@ -77,7 +82,8 @@ class Location:
         _known_secrets.update(_secrets_in(self.storage_options))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Location, (self.url, self.storage_options)
+        inside = {"is_local": False, "archive": self.archive} if self.archive else None
+        return Location, (self.url, self.storage_options), inside
 
     def __str__(self) -> str:
         return self.url if self.is_local else redact(self.url)
@@ -96,6 +102,11 @@ class Location:
         return self._at(f"{base.removesuffix('/')}/{name.strip('/')}{suffix}") if name else self
 
     @property
+    def is_web(self) -> bool:
+        """Whether a web server holds it, which may list nothing and takes no writes."""
+        return not self.archive and self.url.lower().startswith(("http:", "https:"))
+
+    @property
     def name(self) -> str:
         """The last part of the path."""
         return self._split()[0].replace(os.sep, "/").rpartition("/")[2]
@@ -106,9 +117,14 @@ class Location:
         base, suffix = self._split()
         if self.is_local:
             return self._at(os.path.dirname(base))  # noqa: PTH120 - Path is slow.
-        if "/" not in base.partition("://")[2]:
-            return self
-        return self._at(base.rpartition("/")[0] + suffix)
+        is_top = not self.path if self.archive else "/" not in base.partition("://")[2]
+        return self if is_top else self._at(base.rpartition("/")[0] + suffix)
+
+    def entered(self, archive: Any) -> "Location":
+        """This file as a folder, whose content the file system `archive` reads."""
+        top = self._at(self.url)
+        top.is_local, top.archive = False, archive
+        return top
 
     @property
     def fs(self) -> Any:
@@ -122,8 +138,12 @@ class Location:
 
     def zarr_store(self) -> Any:
         """The place as zarr-python reads it."""
+        from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
         from zarr.storage import FsspecStore, LocalStore
 
+        if self.archive:
+            fs = AsyncFileSystemWrapper(self.archive, asynchronous=True)
+            return FsspecStore(fs, read_only=True, path=self.path)
         if self.is_local:
             return LocalStore(self.url, read_only=True)
         self._resolve()  # Names a missing extra.
@@ -154,6 +174,9 @@ class Location:
 
         if self.is_local:
             return fsspec.filesystem("file"), self.url
+        if self.archive:
+            top = self.archive.location._split()[0]
+            return self.archive, self._split()[0].removeprefix(top).strip("/")
         # The one private name of fsspec that we use. Without it, the public way below serves.
         if (fs := self._connection.get("fs")) and hasattr(fs, "_strip_protocol"):
             return fs, fs._strip_protocol(self.url)

@@ -45,7 +45,7 @@ class Target:
         format = writers.file_format(location)
         if location.is_local:  # The result goes where a link leads, and the link stays.
             location = Location(os.path.realpath(location.url))
-        elif location.url.lower().startswith(("http:", "https:")):
+        elif location.is_web:
             raise InputError(f"{location} is a web address, which cannot be written to.")
         return cls(location, format)
 

@@ -13,7 +13,7 @@ from gigadenoise._errors import InputError
 from gigadenoise._storage.io import files
 from gigadenoise._storage.readers.base import limits
 from gigadenoise._storage.readers.base.chunked import ChunkedArray, Index, decoding
-from gigadenoise._storage.readers.zarr import codecs, fingerprint
+from gigadenoise._storage.readers.zarr import codecs, fingerprint, presence
 from gigadenoise._storage.readers.zarr.nodes import Node
 from gigadenoise._storage.readers.zarr.shards import ABSENT, ShardIndex
 
@@ -61,6 +61,26 @@ class ZarrArray(ChunkedArray):
         super().__init__(location, document["shape"], chunks, dtype)
         self._blank_value = np.array(fill_value(node, dtype) or 0, self.dtype)
         self._description = fingerprint.digest_of(document, node.attributes)
+        self.is_empty = len(self.shape) > 1 and not self._finds_a_chunk()
+        if self.is_empty and node.version == 2:
+            self._try_other_separator()
+
+    @property
+    def _grid(self) -> list[int]:
+        return [-(-size // step) for size, step in zip(self.shape, self._per_file, strict=True)]
+
+    def _finds_a_chunk(self) -> bool:
+        return presence.has_a_chunk(self.location, self._grid, self._key)
+
+    def _try_other_separator(self) -> None:
+        """Early OME-Zarr writers nested their chunks in folders without saying so."""
+        stated = self._separator
+        self._separator = "/" if stated == "." else "."
+        self.is_empty = not self._finds_a_chunk()
+        if self.is_empty:
+            self._separator = stated
+        else:  # A blank result made with the stated one must not pass for this array's.
+            self._description += self._separator
 
     def _configure_format_3(self, node: Node, dtype: np.dtype) -> tuple[int, ...]:
         document, location = node.document, node.location
@@ -122,5 +142,4 @@ class ZarrArray(ChunkedArray):
                 yield index, f"chunk {inner} of shard {key}", next(contents, None)
 
     def fingerprint(self) -> str:
-        grid = [-(-size // step) for size, step in zip(self.shape, self._per_file, strict=True)]
-        return self._description + fingerprint.of_chunks(self.location, grid, self._key)
+        return self._description + fingerprint.of_chunks(self.location, self._grid, self._key)

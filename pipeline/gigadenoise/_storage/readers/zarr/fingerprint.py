@@ -24,6 +24,8 @@ def digest_of(*values: object) -> str:
 
 def of_chunks(array: Location, grid: list[int], key: Callable[[Index], str]) -> str:
     """A small array's content, a large one's listing, or a sample of a huge one's listing."""
+    if array.archive:
+        return digest_of(files.fingerprint(array.archive.location), array.path)
     listing = _list_local(array) if array.is_local else _list_remote(array, grid)
     if listing is None:
         return digest_of(_sample(array, grid, key))
@@ -58,7 +60,7 @@ def _walk(folder: str) -> Iterator[os.DirEntry[str]]:
 
 
 def _list_remote(array: Location, grid: list[int]) -> Listing | None:
-    if math.prod(grid) > MOST_LISTED or array.url.startswith("http"):
+    if math.prod(grid) > MOST_LISTED or array.is_web:
         return None
     with files.storage_errors(array):
         found = array.fs.find(array.path, detail=True)
@@ -71,15 +73,15 @@ def _sample(array: Location, grid: list[int], key: Callable[[Index], str]) -> li
 
     zarr writes a chunk by renaming a new file over it, which changes its folder's time.
     """
-    names = set(map(key, _spread(grid, LOCAL_SAMPLES if array.is_local else REMOTE_SAMPLES)))
+    names = set(map(key, spread(grid, LOCAL_SAMPLES if array.is_local else REMOTE_SAMPLES)))
     if array.is_local:
-        rows = _spread(grid[:-1], LOCAL_SAMPLES)
+        rows = spread(grid[:-1], LOCAL_SAMPLES)
         names |= {key((*index, 0)).rpartition("/")[0] for index in rows}
     places = (array / name for name in sorted(names))
     return list(files.overlapped(files.status, places, local=array.is_local))
 
 
-def _spread(grid: list[int], most: int) -> Iterator[Index]:
+def spread(grid: list[int], most: int) -> Iterator[Index]:
     """Every index of the grid, or `most` of them, the first and last among them."""
     total = math.prod(grid)
     count = min(total, most)

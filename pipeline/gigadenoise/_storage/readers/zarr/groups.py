@@ -9,7 +9,7 @@ from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.readers.base import limits
 from gigadenoise._storage.readers.base.found import Catalogue, FoundImage
 from gigadenoise._storage.readers.zarr import multiscales, variables
-from gigadenoise._storage.readers.zarr.array import dtype_of
+from gigadenoise._storage.readers.zarr.array import ZarrArray, dtype_of
 from gigadenoise._storage.readers.zarr.nodes import Node, ancestors, check_finished, read_node
 
 _DEEPEST = 8  # Levels of groups that are searched: links could lead in circles.
@@ -18,6 +18,20 @@ NamedImages = Iterator[tuple[str, Callable[[], FoundImage]]]
 
 
 def catalogue(location: Location) -> Catalogue:
+    return {name: partial(_warned_if_empty, one) for name, one in _catalogue(location).items()}
+
+
+def _warned_if_empty(opener: Callable[[], FoundImage]) -> FoundImage:
+    found = opener()
+    if isinstance(found.array, ZarrArray) and found.array.is_empty:
+        found.warnings += (
+            f"No chunk of {found.array.location} was found, so it reads as its fill value. "
+            "If it should not be blank, copy it again with all its files.",
+        )
+    return found
+
+
+def _catalogue(location: Location) -> Catalogue:
     node = read_node(location)
     if node is None:
         raise limits.truncated(location, "it has no zarr metadata")

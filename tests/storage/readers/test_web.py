@@ -1,0 +1,77 @@
+"""Sources on web servers that these tests start on loopback."""
+
+import numpy as np
+import pytest
+import tifffile
+import zarr
+from PIL import Image
+
+from gigadenoise import InputError
+from gigadenoise._storage.io import files, web
+from gigadenoise._storage.io.location import Location
+from gigadenoise._storage.readers import open_source
+from tests.storage.readers.reading import assert_reads, noise
+from tests.storage.stores import restate_separator, served, zipped
+
+VALUES = noise((40, 60), "u2")
+
+
+def nested(path):
+    keys = {"name": "v2", "separator": "/"}
+    zarr.create_array(path, data=VALUES, chunks=(32, 32), zarr_format=2, chunk_key_encoding=keys)
+    restate_separator(path)
+
+
+def sharded(path):
+    zarr.create_array(path, data=VALUES, chunks=(16, 16), shards=(32, 32))
+
+
+def in_a_zip(path):
+    sharded(path.with_suffix(""))
+    zipped(path.with_suffix(""), path)
+
+
+WRITERS = {
+    "tiled.tif": lambda path: tifffile.imwrite(path, VALUES, tile=(16, 16)),
+    "plain.tif": lambda path: tifffile.imwrite(path, VALUES),
+    "a.png": lambda path: Image.fromarray(VALUES).save(path),
+    "a.npy": lambda path: np.save(path, VALUES),
+    "shards.zarr": sharded,
+    "nested.zarr": nested,
+    "a.zarr.zip": in_a_zip,
+}
+
+
+@pytest.fixture(scope="module", params=[True, False], ids=["ranges", "whole files"])
+def site(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    with served(folder, ranges=request.param) as address:
+        yield folder, Location(address)
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_the_pixels_are_those_on_the_disk(site, name):
+    folder, address = site
+    WRITERS[name](folder / name)
+    image = open_source(address / name)
+    assert_reads(image, VALUES)
+    assert not image.warnings
+
+
+@pytest.mark.parametrize(
+    ("start", "length"), [(0, 5), (3, 5), (3, 1000), (3, None), (-4, None), (-900, None), (500, 2)]
+)
+def test_any_range_is_as_from_the_disk(site, start, length):
+    folder, address = site
+    (folder / "bytes").write_bytes(bytes(range(200)))
+    expected = files.read(Location(folder / "bytes"), start, length)
+    assert files.read(address / "bytes", start, length) == expected
+
+
+def test_a_large_file_needs_a_server_with_ranges(tmp_path, monkeypatch):
+    monkeypatch.setattr(web, "LARGEST_WITHOUT_RANGES", 1000)
+    np.save(tmp_path / "a.npy", VALUES)
+    with served(tmp_path, ranges=True) as address:
+        assert_reads(open_source(f"{address}/a.npy"), VALUES)
+    with served(tmp_path, ranges=False) as address, pytest.raises(InputError, match="Download"):
+        open_source(f"{address}/a.npy")
