@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,9 +12,9 @@ import numpy as np
 
 from gigadenoise._storage.image import Axis, Channel, Metadata
 from gigadenoise._storage.metadata.embedded import GDAL_NODATA
-from gigadenoise._storage.metadata.units import unit_name
+from gigadenoise._storage.metadata.units import LENGTHS, unit_name
 from gigadenoise._storage.readers.base import colour
-from gigadenoise._storage.readers.tiff import geotiff, ome_xml
+from gigadenoise._storage.readers.tiff import electron_microscopes, geotiff, ome_xml
 
 _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = 282, 283, 296
 _ICC_PROFILE = 34675
@@ -44,6 +45,8 @@ _FORMATS = {
     "is_geotiff": "GeoTIFF",
 }
 _MOST_TEXT = 16 << 10  # A longer description is a vendor's data, not a caption.
+_SCREEN_DPI = (72, 96)  # What programs write when they know no size.
+_FINEST_PRINT_DPI = 10_000
 
 
 def format_name(tiff: Any) -> str:
@@ -65,11 +68,11 @@ def read(series: Any, number: int) -> Metadata:
     profile = tags.valueof(_ICC_PROFILE)
     texts = {name: tags.valueof(code) for code, name in _TEXTS.items()}
     metadata = Metadata(
-        axes=_resolution(tags),
         icc_profile=bytes(profile) if profile is not None and len(profile) else None,
         attributes={name: text for name, text in texts.items() if text and isinstance(text, str)},
         dropped=tuple(what for code, what in _DROPPED.items() if code in tags),
     )
+    metadata = _with_pixel_size(metadata, keyframe)
     if series.kind == "ome":
         metadata = ome_xml.describe(metadata, tiff.ome_metadata, number, series)
     elif keyframe.is_imagej:
@@ -86,9 +89,25 @@ def _spacings(tags: Any) -> Iterator[tuple[str, float]]:
             yield name, ratio[1] / ratio[0]
 
 
-def _resolution(tags: Any) -> dict[str, Axis]:
-    unit = _UNITS.get(tags.valueof(_RESOLUTION_UNIT, 2))
-    return {name: Axis(size, unit=unit) for name, size in _spacings(tags) if unit or size != 1}
+def _resolution_unit(tags: Any) -> str | None:
+    return _UNITS.get(tags.valueof(_RESOLUTION_UNIT, 2))
+
+
+def _with_pixel_size(metadata: Metadata, keyframe: Any) -> Metadata:
+    """A microscope's own word, or else the resolution tags unless they are meant for printing."""
+    tags, stated = keyframe.tags, electron_microscopes.axes(keyframe)
+    if stated is not None:
+        metadata = metadata.dropping("the electron microscope's settings")
+    if stated:
+        return replace(metadata, axes=stated)
+    unit = _resolution_unit(tags)
+    axes = {name: Axis(size, unit=unit) for name, size in _spacings(tags) if unit or size != 1}
+    if unit and "x" in axes:
+        dpi = LENGTHS["inch"][1] / (LENGTHS[unit][1] * axes["x"].spacing)
+        is_default = any(math.isclose(dpi, usual, rel_tol=1e-3) for usual in _SCREEN_DPI)
+        if is_default or (stated is not None and dpi < _FINEST_PRINT_DPI):
+            return metadata.dropping(f"the print resolution of {dpi:.4g} dpi")
+    return replace(metadata, axes=axes)
 
 
 def _described(metadata: Metadata, tiff: Any, series: Any) -> Metadata:
@@ -112,7 +131,7 @@ def _imagej(metadata: Metadata, entries: dict[str, Any], keyframe: Any) -> Metad
     for name, size in spacings.items():
         unit = unit_name(entries.get(f"{name}unit", entries.get("unit")))
         origin = entries.get(f"{name}origin", 0)
-        says_more = unit or (size != 1 and name not in axes)
+        says_more = unit or (size != 1 and (name == "z" or not _resolution_unit(keyframe.tags)))
         if isinstance(size, int | float) and size and says_more:
             axes[name] = Axis(float(size), -origin * float(size) if origin else 0.0, unit)
     if isinstance(interval := entries.get("finterval"), int | float) and interval > 0:
