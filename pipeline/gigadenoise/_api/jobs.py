@@ -70,7 +70,8 @@ class _DetachedJob(Job):
 
     def progress(self) -> Progress:
         now = status.status(self._target)
-        return Progress(now.get("phase") or now["state"], now["tiles_done"], now["tiles"])
+        unit = "images" if "images" in now else "tiles"
+        return Progress(now.get("phase") or now["state"], now[f"{unit}_done"], now[unit])
 
     def done(self) -> bool:
         return status.status(self._target)["state"] != "running"

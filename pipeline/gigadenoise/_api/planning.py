@@ -14,14 +14,19 @@ from gigadenoise._errors import InputError
 from gigadenoise._jobs.failures import refused_if_unable
 from gigadenoise._jobs.operations import Denoise, Operation
 from gigadenoise._jobs.plan import Plan, identify
+from gigadenoise._jobs.plate import PlatePlan
 from gigadenoise._options import Options, Output, PathOrUrl
 from gigadenoise._storage import writers
+from gigadenoise._storage.companions.found import left_behind, of_image
 from gigadenoise._storage.image import AXES, Image, ImageInfo
+from gigadenoise._storage.io.files import overlapped
 from gigadenoise._storage.io.folder import Folder
 from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.io.retry import is_transient, retrying
 from gigadenoise._storage.metadata.zarr_files import ZARR_DOCUMENTS
+from gigadenoise._storage.plates import layout_of, plate_at
 from gigadenoise._storage.readers import list_images, looks_like_image, open_source
+from gigadenoise._storage.readers.zarr.nodes import Node
 from gigadenoise._storage.store.array import can_hold
 from gigadenoise._storage.store.compression import Compression
 from gigadenoise._storage.store.safety import require_apart, require_outside_images
@@ -34,6 +39,10 @@ RETRY_SECONDS = 5.0
 
 def plan(source: Location, target: Location, operation: Operation, options: Options) -> Plan:
     inputs = input_locations(source, options)
+    return _identified_plan(inputs, _checked_target(inputs, target), operation, options)
+
+
+def _checked_target(inputs: dict[str, Location], target: Location) -> Target:
     for role, location in inputs.items():
         require_apart(target, top_of(location), role)
     destination = Target.at(target)
@@ -42,10 +51,52 @@ def plan(source: Location, target: Location, operation: Operation, options: Opti
     for role, location in inputs.items():
         if f"/{destination.beside.name}/" in f"{location.url}/":
             require_apart(destination.beside, location, role, "work folder")
+    return destination
 
-    job = unidentified_plan(inputs, destination, operation, options)
+
+def _identified_plan(
+    inputs: dict[str, Location], target: Target, operation: Operation, options: Options
+) -> Plan:
+    job = unidentified_plan(inputs, target, operation, options)
     with refused_if_unable(f"read {job.source.name}"):
+        if job.source.group and not target.format:
+            found = retrying(lambda: of_image(job.source.group), RETRY_SECONDS)
+            job = replace(job, companions=found, dropped=left_behind(job.source) + found.dropped)
         return replace(job, identity=retrying(lambda: identify(job), RETRY_SECONDS))
+
+
+def plan_plate(
+    source: Location, target: Location, operation: Operation, options: Options
+) -> PlatePlan | None:
+    """None unless the source is a plate, no image of it is picked, and the target is a store."""
+    if options.image is not None or writers.file_format(target):
+        return None
+    if (root := _plate_root(source)) is None:
+        return None
+    inputs = input_locations(source, options)
+    destination = _checked_target(inputs, target)
+    with refused_if_unable(f"read {source}"):
+        layout = retrying(lambda: layout_of(root), RETRY_SECONDS)
+    plates = {role: _plate_root(location) for role, location in inputs.items()}
+
+    def plan_field(path: str) -> Plan:
+        own = {role: one.location / path for role, one in plates.items() if one}
+        place = Target(destination.location / path, None)
+        return _identified_plan(inputs | own, place, operation, options)
+
+    fields = overlapped(plan_field, layout.fields, local=source.is_local)
+    return PlatePlan.of(str(source), destination, layout, list(fields))
+
+
+def _plate_root(location: Location) -> Node | None:
+    """A source that cannot be read is left to its reader, which says why."""
+    with refused_if_unable(f"read {location}"):
+        try:
+            return retrying(lambda: plate_at(top_of(location)), RETRY_SECONDS)
+        except (InputError, OSError) as error:
+            if is_transient(error):
+                raise
+    return None
 
 
 def unidentified_plan(

@@ -10,18 +10,21 @@ from pathlib import Path
 from typing import Any
 
 from gigadenoise._api.checks import denoising, locate
-from gigadenoise._api.planning import input_locations, plan, plan_all
+from gigadenoise._api.planning import input_locations, plan, plan_all, plan_plate
 from gigadenoise._declaring import build
 from gigadenoise._errors import InputError, JobError
 from gigadenoise._jobs.control import Control
 from gigadenoise._jobs.driver import execute, finished_report
 from gigadenoise._jobs.operations import Operation
 from gigadenoise._jobs.plan import Plan
+from gigadenoise._jobs.plate import PlatePlan, PlateSteps, finished_plate
 from gigadenoise._jobs.report import Report
 from gigadenoise._jobs.runners import background
 from gigadenoise._jobs.runners.connection import Connection
 from gigadenoise._jobs.runners.preflight import require_same_inputs
 from gigadenoise._jobs.runners.serial import Runner
+from gigadenoise._jobs.status import gathered
+from gigadenoise._jobs.steps import Steps
 from gigadenoise._numerics.noise.channel import KINDS
 from gigadenoise._numerics.noise.model import NoiseModel
 from gigadenoise._options import Options, PathOrUrl
@@ -40,6 +43,11 @@ class Request:
     save_noise: PathOrUrl | None
     started: float
 
+    @property
+    def unit(self) -> str:
+        """What its progress counts."""
+        return "images" if isinstance(self.plans[0], PlatePlan) else "tiles"
+
     def run(self, control: Control) -> Report:
         reports = [report for report in self.finished if report]
         for warning in (text for report in reports for text in report.warnings):
@@ -47,11 +55,11 @@ class Request:
         if None in self.finished:
             with self.connection.open() as runner:
                 pairs = zip(self.finished, self.plans, strict=True)
-                reports = [done or execute(one, runner, control) for done, one in pairs]
+                reports = [done or _execute(one, runner, control) for done, one in pairs]
         report = self._gather(reports)
-        if self.save_noise is not None and report.noise:
+        if self.save_noise is not None and (noise := _only_image(report).noise):
             try:
-                report.noise.save(self.save_noise)
+                noise.save(self.save_noise)
             except InputError as error:
                 raise JobError(f"{error} The result itself is finished.") from None
         return report
@@ -63,15 +71,7 @@ class Request:
             speed = report.megapixels_per_second
             speed = speed and speed * report.seconds / seconds
             return replace(report, seconds=seconds, megapixels_per_second=speed)
-        return replace(
-            self.combined,
-            method=reports[0].method,
-            preset=reports[0].preset,
-            tiles=sum(report.tiles for report in reports),
-            tiles_reused=sum(report.tiles_reused for report in reports),
-            seconds=seconds,
-            images=tuple(reports),
-        )
+        return gathered(self.combined, reports, seconds=seconds)
 
     def detach(self) -> str | None:
         """Returns the job's id, or None if an earlier run has left nothing to do."""
@@ -88,8 +88,17 @@ class Request:
 
 
 def _run_on_scheduler(job: Plan, runner: Runner, control: Control) -> Report:
-    require_same_inputs(job, "The scheduler")
-    return execute(job, runner, control)
+    require_same_inputs(job.parts[0] if isinstance(job, PlatePlan) else job, "The scheduler")
+    return _execute(job, runner, control)
+
+
+def _execute(job: Plan, runner: Runner, control: Control) -> Report:
+    return execute(job, runner, control, PlateSteps if isinstance(job, PlatePlan) else Steps)
+
+
+def _only_image(report: Report) -> Report:
+    """A plate may have just one field."""
+    return report.images[0] if report.images else report
 
 
 def prepare(
@@ -106,16 +115,17 @@ def prepare(
     if isinstance(options.noise, str | os.PathLike) and options.noise not in KINDS:
         require_apart(place, Location(options.noise), "noise model")
 
-    combined = None
+    combined, plate = None, plan_plate(origin, place, operation, options)
+    is_several = options.image == "all" or (plate and len(plate.fields) > 1)
+    if is_several and options.save_noise is not None:
+        raise InputError("Each image has its own noise model; pick one image to save it.")
     if options.image == "all":
-        if options.save_noise is not None:
-            raise InputError("Each image has its own noise model; pick one image to save it.")
         plans = plan_all(origin, place, operation, options)
         combined = Report(source=str(origin), target=str(place))
     else:
-        plans = [plan(origin, place, operation, options)]
-    finished = [finished_report(one) for one in plans]
-    check_noise_file(options, places | {"target": place}, finished[0])
+        plans = [plate or plan(origin, place, operation, options)]
+    finished = [finished_plate(plate)] if plate else list(map(finished_report, plans))
+    check_noise_file(options, places | {"target": place}, finished[0] and _only_image(finished[0]))
     return Request(plans, finished, connection, combined, options.save_noise, started)
 
 

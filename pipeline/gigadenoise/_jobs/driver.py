@@ -1,15 +1,17 @@
 """One job from start to end: look at the target, lock it, work, install the result, tidy up."""
 
 import contextlib
+from dataclasses import replace
 
 from gigadenoise._errors import DamagedDataError, InputError, JobError, LossyConversionError
 from gigadenoise._jobs import resume
+from gigadenoise._jobs.carrying import warnings_if_outdated
 from gigadenoise._jobs.control import Cancelled, Control
 from gigadenoise._jobs.failures import BrokenFileError, DiskFullError, InputChangedError, explained
 from gigadenoise._jobs.plan import Plan
-from gigadenoise._jobs.report import Report, report_from
+from gigadenoise._jobs.report import Report
 from gigadenoise._jobs.runners.serial import Runner
-from gigadenoise._jobs.status import supervised
+from gigadenoise._jobs.status import recorded_report, supervised
 from gigadenoise._jobs.steps import Steps
 from gigadenoise._storage.io.folder import WORK, Folder
 from gigadenoise._storage.store.ledger import Ledger
@@ -25,7 +27,9 @@ def finished_report(plan: Plan) -> Report | None:
     return _reuse(plan, state) if finished else None
 
 
-def execute(plan: Plan, runner: Runner, control: Control | None = None) -> Report:
+def execute(
+    plan: Plan, runner: Runner, control: Control | None = None, kind: type[Steps] = Steps
+) -> Report:
     """Run a plan, doing only what an earlier run has not done."""
     control = control or Control()
     state, finished = resume.review(plan)
@@ -37,7 +41,7 @@ def execute(plan: Plan, runner: Runner, control: Control | None = None) -> Repor
         with explained(f"write {plan.target.location}"):
             existed = work_dir.kind() is not None
             with supervised(work_dir, control, heartbeat=runner.parallel) as lock:
-                steps = Steps(plan, runner, control, lock)
+                steps = kind(plan, runner, control, lock)
                 report = steps.complete(state)
                 if state.occupied and (now := plan.target.state()).occupied:
                     plan.target.require_replaceable(now)  # It may have gained labels meanwhile.
@@ -77,7 +81,8 @@ def _reuse(plan: Plan, state: TargetState) -> Report:
             if folder.kind(WORK) and job == plan.identity and holder(folder) is None:
                 _sweep(folder, plan)
                 _remove_work_area(folder, plan)
-    return report_from(state.result, str(plan.target.location))
+    report = recorded_report(state.result, plan.target.location)
+    return replace(report, warnings=report.warnings + warnings_if_outdated(plan, state.result))
 
 
 def _sweep(work_dir: Folder, plan: Plan) -> None:

@@ -3,8 +3,8 @@
 import contextlib
 import threading
 import time
-from collections.abc import Iterator
-from dataclasses import asdict
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 from gigadenoise._errors import InputError
@@ -17,6 +17,7 @@ from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.store.ledger import Ledger
 from gigadenoise._storage.store.lock import HEARTBEAT, SILENCE, Lock, acquire, holder
 from gigadenoise._storage.store.output import FORMAT_VERSION, read_record
+from gigadenoise._storage.store.safety import FIELDS
 from gigadenoise._storage.store.target import Target
 
 BATCH_TOPIC = "status"
@@ -130,12 +131,16 @@ def _look(location: Location) -> dict[str, Any] | None:
     phase = progress.get("phase")
     if done and phase in _BEFORE_TILES:  # The ledger is newer than the last heartbeat.
         phase = "making tiles"
+    counts = {"tiles": (record or {}).get("tiles", progress.get("total", 0)), "tiles_done": done}
+    if fields := (record or {}).get(FIELDS):
+        if not live:
+            done = sum(map(_is_finished, _field_records(fields, work_dir.location)))
+        counts = {"tiles": 0, "tiles_done": 0, "images": len(fields), "images_done": done}
     return {
         "state": outcome.get("state", "interrupted"),
         "target": str(location),
         "phase": phase,
-        "tiles": (record or {}).get("tiles", progress.get("total", 0)),
-        "tiles_done": done,
+        **counts,
         "host": outcome.get("host"),
         "error": outcome.get("error"),
         "work_folder": None if work_dir.location == target.location else str(work_dir.location),
@@ -163,7 +168,46 @@ def _batch_status(location: Location) -> dict[str, Any] | None:
 def stored_report(location: Location) -> Report | None:
     record = _target(location).state().result
     usable = record and record.get("format") == FORMAT_VERSION and "job" in record
-    return report_from(record, str(location)) if record and usable else None
+    return recorded_report(record, location) if record and usable else None
+
+
+def recorded_report(record: dict[str, Any], location: Location) -> Report:
+    """The report of a finished image or plate."""
+    if FIELDS not in record:
+        return report_from(record, str(location))
+    plate = Report(source=record["source"], target=str(location), dropped=tuple(record["dropped"]))
+    return gathered(plate, field_reports(record, location, location))
+
+
+def field_reports(plate: dict[str, Any], store: Location, target: Location) -> list[Report]:
+    """Those of the plate that lies in `store`, and is or will be at `target`."""
+    reports = []
+    for path, record in zip(plate[FIELDS], _field_records(plate[FIELDS], store), strict=True):
+        if not _is_finished(record):
+            raise InputError(f"{store / path} is gone; add --overwrite to redo the plate.")
+        reports.append(report_from(record, str(target / path)))
+    return reports
+
+
+def _field_records(fields: list[str], store: Location) -> list[dict[str, Any]]:
+    return Folder.at(store).each(lambda path: read_record(Folder.at(store / path)) or {}, fields)
+
+
+def _is_finished(record: dict[str, Any]) -> bool:
+    return record.get("finished") is True
+
+
+def gathered(whole: Report, images: Sequence[Report], **more: Any) -> Report:
+    """The report of several images."""
+    return replace(
+        whole,
+        method=images[0].method,
+        preset=images[0].preset,
+        tiles=sum(report.tiles for report in images),
+        tiles_reused=sum(report.tiles_reused for report in images),
+        images=tuple(images),
+        **more,
+    )
 
 
 def lasting_facts(report: Report) -> dict[str, Any]:

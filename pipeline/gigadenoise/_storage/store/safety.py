@@ -9,10 +9,16 @@ from typing import Any
 
 from gigadenoise._errors import InputError
 from gigadenoise._storage.image import AXES
+from gigadenoise._storage.io import trees
 from gigadenoise._storage.io.folder import OUR_LEVEL, WORK, Folder
 from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.io.retry import BRIEF_PATIENCE
 from gigadenoise._storage.metadata.ome_zarr import objects_at, ome_attributes
+
+CARRIED = "carried"
+"""In a record, a digest of each folder of labels or tables as written, or None until it is."""
+FIELDS = "fields"
+"""In a plate's record, the paths of its images."""
 
 _STORE_ENTRY = re.compile(
     rf"zarr\.json|\.z(array|group|attrs|metadata)|{re.escape(WORK)}|\.DS_Store|Thumbs\.db"
@@ -100,7 +106,7 @@ def require_outside_images(target: Location) -> None:
 
 
 def require_only_a_store(folder: Folder, *, ours: bool) -> None:
-    """Refuse to replace a folder that holds anything but one image's levels and coordinates."""
+    """Refuse to replace a folder that holds anything but one image, or a result as we wrote it."""
     name = next(_foreign_entries(folder, ours), None)
     if name is not None:
         raise InputError(
@@ -117,14 +123,29 @@ def _foreign_entries(folder: Folder, ours: bool) -> Iterator[str]:
     if is_array:
         yield from (name for name in names if not _CHUNK_ENTRY.fullmatch(name))
     elif ours:
-        levels = [f"{name}/image" for name in names if OUR_LEVEL.fullmatch(name)]
-        yield from _beside_levels(folder, "", levels, AXES)
+        yield from _beside_result(folder, names, attributes.get("gigadenoise") or {})
     else:
         # A second entry of multiscales is a second image.
         image = (_multiscales(attributes) or [{}])[0]
         levels = [str(level.get("path")).strip("/") for level in objects_at(image, "datasets")]
         axes = [str(axis.get("name")) for axis in objects_at(image, "axes")]
         yield from _beside_levels(folder, "", levels, axes)
+
+
+def _beside_result(folder: Folder, names: list[str], record: dict[str, Any]) -> Iterator[str]:
+    """Labels and tables are the user's own from the moment that one byte of them differs."""
+    carried, fields = record.get(CARRIED, {}), record.get(FIELDS, [])
+    levels = [f"{name}/image" for name in names if OUR_LEVEL.fullmatch(name)]
+    yield from _beside_levels(folder, "", [*(fields or levels), *carried], AXES)
+    for path, digest in carried.items():
+        if digest and folder.kind(path) and trees.digest(folder.location / path) != digest:
+            raise InputError(
+                f"{folder.location / path} has been changed since it was copied there, so the "
+                f"result is never replaced; move that folder away, or choose another target."
+            )
+    for path in fields:
+        field = Folder.at(folder.location / path, BRIEF_PATIENCE)
+        yield from (f"{path}/{name}" for name in _foreign_entries(field, ours=True))
 
 
 def _beside_levels(

@@ -52,9 +52,10 @@ def _images(group: Node, depth: int) -> NamedImages:
     ome = group.ome
     if "plate" in ome:
         for well in ome["plate"]["wells"]:
-            yield from _under(well["path"], _images(group.child(well["path"]), depth - 1))
+            path = multiscales.path_of(well)
+            yield from _under(path, _images(group.child(path), depth - 1))
     elif "well" in ome:
-        yield from _promised(group, [image["path"] for image in ome["well"]["images"]])
+        yield from _promised(group, list(map(multiscales.path_of, ome["well"]["images"])))
     elif ome.get("multiscales") and isinstance(ome["multiscales"], list):
         yield from multiscales.images(group).items()
     elif "bioformats2raw.layout" in ome:

@@ -20,14 +20,23 @@ from gigadenoise._storage.readers.zarr.variables import user_attributes
 
 Entry = dict[str, Any]
 
-_OME_KEYS = {"ome", "multiscales", "omero", "bioformats2raw.layout", "_creator", "gigadenoise"}
+LABELS, TABLES = "labels", "tables"
+COMPANIONS = {LABELS: "label images", TABLES: "tables"}
+"""The groups beside an image's levels, and what a report calls them unless they are carried."""
+_DISPLAY_KEYS = {"label", "color", "window", "active", "coefficient", "family", "inverted"}
+OME_KEYS = {"ome", "multiscales", "omero", "bioformats2raw.layout", "_creator", "gigadenoise"}
+
+
+def path_of(entry: Entry) -> str:
+    """Some writers give a path such as 0 as a number."""
+    return str(entry["path"]).strip("/")
 
 
 def images(group: Node) -> Catalogue:
     """The group's images, by names relative to it. Pyramids of one array are one image."""
     by_path: dict[str, Entry] = {}
     for multiscale in objects_at(group.ome, "multiscales"):
-        by_path.setdefault(multiscale["datasets"][0]["path"], multiscale)
+        by_path.setdefault(path_of(multiscale["datasets"][0]), multiscale)
     opened = {path: partial(_open, group, one, one["datasets"][0]) for path, one in by_path.items()}
     return {path if len(opened) > 1 else "": opener for path, opener in opened.items()}
 
@@ -36,14 +45,14 @@ def level_at(group: Node, path: str) -> Callable[[], FoundImage] | None:
     """The level of the group's image that lies at `path`, or alone in a group there."""
     for multiscale in objects_at(group.ome, "multiscales"):
         datasets = multiscale.get("datasets", ())
-        found = [one for one in datasets if path in (one["path"], one["path"].rpartition("/")[0])]
+        found = [one for one in datasets if path in (path_of(one), path_of(one).rpartition("/")[0])]
         if len(found) == 1:
             return partial(_open, group, multiscale, found[0])
     return None
 
 
 def _open(group: Node, multiscale: Entry, dataset: Entry) -> FoundImage:
-    node = group.child(dataset["path"])
+    node = group.child(path_of(dataset))
     array = ZarrArray(node)
     entries = _axis_entries(multiscale, dataset, len(array.shape))
     if len(entries) != len(array.shape):
@@ -57,7 +66,7 @@ def _open(group: Node, multiscale: Entry, dataset: Entry) -> FoundImage:
     colours = tuple(one.colour for one in channels)
     smaller = multiscale["datasets"][multiscale["datasets"].index(dataset) + 1 :]
     record = group.attributes.get("gigadenoise")
-    own = {key: value for key, value in group.attributes.items() if key not in _OME_KEYS}
+    own = {key: value for key, value in group.attributes.items() if key not in OME_KEYS}
     return FoundImage(
         "OME-Zarr",
         array,
@@ -72,6 +81,7 @@ def _open(group: Node, multiscale: Entry, dataset: Entry) -> FoundImage:
         ),
         embedded=record.get("image") if isinstance(record, dict) else None,
         levels=[partial(_open, group, multiscale, one) for one in smaller],
+        group=group.location if dataset is multiscale["datasets"][0] else None,
     )
 
 
@@ -144,11 +154,12 @@ def _channel(entry: Entry) -> Channel:
 def _dropped(group: Node, transforms_complete: bool) -> Iterator[str]:
     if not transforms_complete:
         yield "coordinate transformations other than scale and translation"
+    yield from (what for name, what in COMPANIONS.items() if read_node(group.location / name))
+    channels = objects_at(group.ome.get("omero") or {}, "channels")
+    if more := sorted({key for channel in channels for key in channel} - _DISPLAY_KEYS):
+        yield f"the channels' {', '.join(more)}"
     if "gigadenoise" in group.attributes:
         return
-    for name, what in (("labels", "label images"), ("tables", "tables")):
-        if read_node(group.location / name):
-            yield what
     try:
         if files.status(group.location.parent / "OME/METADATA.ome.xml"):
             yield "acquisition details in OME-XML"
