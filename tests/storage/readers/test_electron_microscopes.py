@@ -8,7 +8,7 @@ import tifffile
 
 from gigadenoise._storage.image import Axis
 from gigadenoise._storage.readers import open_source
-from tests.storage.readers.reading import noise
+from tests.storage.readers.reading import assert_reads, noise
 
 
 def text(code, content):
@@ -87,6 +87,14 @@ def test_olympus_points_to_its_calibration(tmp_path):
     assert (axes["x"].spacing, axes["y"].spacing) == (0.002, 0.003)
 
 
+def test_the_colours_of_zeiss_annotations_do_not_make_an_image_rgb(tmp_path):
+    palette = np.tile(np.arange(256, dtype="u2") * 257, (3, 1))
+    palette[:, 9] = 65535, 0, 0
+    metadata = metadata_of(tmp_path, text(34118, ZEISS_NUMBERS), colormap=palette)
+    assert_reads(open_source(tmp_path / "a.tif"), noise((4, 512)))
+    assert metadata.dropped[-1] == "the colours of annotations"
+
+
 def test_a_diffraction_pattern_keeps_its_unit(tmp_path):
     assert metadata_of(tmp_path, gatan("1/nm", 0.1, 0.1)).axes["x"] == Axis(0.1, unit="1/nm")
 
@@ -127,6 +135,7 @@ def test_a_scan_keeps_its_resolution(tmp_path):
     ],
 )
 def test_real_samples(data, name, size):
-    info = open_source(data / f"instruments/em_tiff/{name}.tif").info
-    for axis in map(info.axis, "yx"):
+    path = data / f"instruments/em_tiff/{name}.tif"
+    assert_reads(open_source(path), tifffile.imread(path))
+    for axis in map(open_source(path).info.axis, "yx"):
         assert (axis.spacing, axis.unit) == (pytest.approx(size, rel=1e-4), "micrometer")

@@ -86,6 +86,10 @@ def interpret(location: Location, series: Any, found: FoundImage) -> None:
         found.alpha = _alpha(keyframe)
     if isinstance(found.array, WholeArray):
         found.alpha = None
+    elif meaning == PHOTOMETRIC.PALETTE and keyframe.is_sem:
+        # Zeiss gives a few of its detector's grey levels a colour, for annotations.
+        if keyframe.colormap is not None and np.ptp(keyframe.colormap, axis=0).any():
+            _drop(found, "the colours of annotations")
     elif meaning == PHOTOMETRIC.PALETTE and series.kind not in _MEASUREMENTS and one_page:
         _use_palette(location, keyframe, found)
     elif meaning in (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK):
