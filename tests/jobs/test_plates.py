@@ -81,6 +81,7 @@ def test_each_field_is_denoised_as_it_is_alone_against_its_own_reference(source,
     assert_is_plate(target, {key: gigadenoise.denoise(one, **QUICK) for key, one in pixels.items()})
     images = json.loads(answer.stdout)["images"]
     assert [(one["input_psnr"], one["psnr"] > 20) for one in images] == [(None, True)] * 3
+    assert "3, all finished" in CliRunner().invoke(app, list(map(str, words))).stdout
 
 
 def test_a_sloppy_plate_in_a_zip_is_made_valid(tmp_path, source, target, convert):

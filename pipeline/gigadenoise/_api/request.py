@@ -44,9 +44,9 @@ class Request:
     started: float
 
     @property
-    def unit(self) -> str:
-        """What its progress counts."""
-        return "images" if isinstance(self.plans[0], PlatePlan) else "tiles"
+    def is_plate(self) -> bool:
+        """Its progress then counts images, not tiles."""
+        return isinstance(self.plans[0], PlatePlan)
 
     def run(self, control: Control) -> Report:
         reports = [report for report in self.finished if report]
