@@ -84,6 +84,16 @@ def test_each_field_is_denoised_as_it_is_alone_against_its_own_reference(source,
     assert "3, all finished" in CliRunner().invoke(app, list(map(str, words))).stdout
 
 
+def test_large_fields_are_shared_in_tiles(source, target, convert, monkeypatch):
+    monkeypatch.setattr("gigadenoise._jobs.batch.dispatch._ALWAYS_WHOLE", 0)
+    pixels = plates.plate(source, fields=["A/1/0", "B/2/0"])
+    plates.add_labels(source / "B/2/0", 2, plates.cells(20, 24))
+    assert convert(tile=16).tiles == 8
+    assert_is_plate(target, pixels)
+    labels = zarr.open_array(target / "B/2/0/labels/cells/0", mode="r")
+    np.testing.assert_array_equal(labels, plates.cells(20, 24))
+
+
 def test_a_sloppy_plate_in_a_zip_is_made_valid(tmp_path, source, target, convert):
     pixels = plates.plate(source)
     zarr.open_group(source).attrs["plate"] = {"wells": [{"path": "A/1"}, {"path": "B/2"}]}
