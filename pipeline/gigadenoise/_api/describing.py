@@ -8,6 +8,7 @@ from gigadenoise._api.planning import open_input
 from gigadenoise._errors import InputError
 from gigadenoise._jobs.status import lasting_facts, stored_report
 from gigadenoise._options import Options, PathOrUrl
+from gigadenoise._storage.companions.found import left_behind
 from gigadenoise._storage.metadata.embedded import from_json, to_json
 from gigadenoise._storage.readers import list_images
 
@@ -45,7 +46,7 @@ def describe(source: PathOrUrl, options: Options) -> dict[str, Any]:
         "channels": [{"name": one.name, "colour": one.colour} for one in metadata.channels],
         "georeferenced": bool(metadata.geotiff_tags),
         "icc_profile": metadata.icc_profile is not None,
-        "dropped": metadata.dropped,
+        "dropped": left_behind(opened),
         "warnings": opened.warnings,
         "result": report and lasting_facts(report),
     }

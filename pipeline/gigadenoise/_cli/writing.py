@@ -54,10 +54,12 @@ def _write(source: str, target: str, operation: Any, options: dict, as_json: boo
     if options["detach"] and request.detach():
         print_detached(str(request.plans[0].target.location), as_json)
         return
-    with shown_progress() as control:
+    with shown_progress("images" if request.is_plate else "tiles") as control:
         report = request.run(control)
     if as_json:
         print_json(report.to_dict())
+    elif request.is_plate:
+        _print_plate(report)
     else:
         _print_report(report)
 
@@ -87,6 +89,21 @@ def _print_report(report: "gigadenoise.Report") -> None:
             ("Tiles", _tiles(report)),
             ("Time", report.seconds and f"{report.seconds:.1f} s{_speed(report)}"),
             *(("Dropped", item) for item in report.dropped),
+        ]
+    )
+
+
+def _print_plate(report: "gigadenoise.Report") -> None:
+    """A plate may have thousands of fields. `--json` has the report of each."""
+    dropped = dict.fromkeys(item for one in (report, *report.images) for item in one.dropped)
+    print_rows(
+        [
+            ("Plate", report.target),
+            ("Images", len(report.images)),
+            ("Filter", report.method and f"{report.method}, {report.preset}"),
+            ("Tiles", _tiles(report)),
+            ("Time", f"{report.seconds:.1f} s"),
+            *(("Dropped", item) for item in dropped),
         ]
     )
 

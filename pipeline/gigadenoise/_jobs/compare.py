@@ -15,6 +15,7 @@ from gigadenoise._numerics import metrics
 from gigadenoise._storage.image import Image
 from gigadenoise._storage.io.folder import WORK, Folder
 from gigadenoise._storage.io.location import Location
+from gigadenoise._storage.masks import with_holes
 from gigadenoise._storage.stacks import grid_of
 from gigadenoise._storage.store.working_copy import fill_copy, working_copy
 from gigadenoise._threads import in_threads
@@ -77,7 +78,9 @@ def _over_tiles(
     def measure_tile(index: int) -> Any:
         [plane], box = grid.tile(index)
         area = box.padded(halo, info.plane_shape)
-        return measure(*(read_box(image, plane, area) for image in pair))
+        return measure(
+            *(with_holes(read_box(image, plane, area), image.info, area) for image in pair)
+        )
 
     control.update(phase=f"measuring {metric}", done=0, total=len(grid))
     for done, sums in enumerate(in_threads(measure_tile, range(len(grid))), 1):

@@ -11,6 +11,7 @@ from gigadenoise._numerics.noise.model import NoiseModel, noise_of, with_channel
 from gigadenoise._numerics.placed import Placed
 from gigadenoise._numerics.settings import Settings
 from gigadenoise._storage.image import ImageInfo
+from gigadenoise._storage.masks import put_back_hidden, with_holes
 from gigadenoise._tiling import Box, Part
 
 if TYPE_CHECKING:
@@ -187,7 +188,9 @@ class Denoise(Operation):
     def apply(self, tile: Tile, dtype: np.dtype) -> np.ndarray:
         from gigadenoise._numerics.window import denoise_window
 
-        planes = zip(tile.area.planes, tile.pixels, strict=True)
+        planes = zip(
+            tile.area.planes, with_holes(tile.pixels, tile.info, tile.area.box), strict=True
+        )
         result = denoise_window(
             {z: Placed(pixels, *tile.area.box.origin) for z, pixels in planes},
             tile.part,
@@ -198,6 +201,7 @@ class Denoise(Operation):
             copied=copied_channels(self.settings, tile.info),
             dtype=dtype,
         )
+        put_back_hidden(result, tile.core, tile.info, tile.part.box)
         return type_limits.mark_holes(tile.core, result, tile.info.nodata)
 
     def trial(self, info: ImageInfo, channels: int) -> "Denoise":

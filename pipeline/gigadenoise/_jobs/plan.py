@@ -1,12 +1,13 @@
 """A job that has been checked and is ready to run, as data that pickles small."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from gigadenoise._declaring import declared
 from gigadenoise._jobs.operations import Operation
 from gigadenoise._options import Output
+from gigadenoise._storage.companions.found import Companions
 from gigadenoise._storage.image import Image, ImageInfo
 from gigadenoise._storage.metadata.embedded import to_json
 from gigadenoise._storage.store.target import Target
@@ -27,6 +28,8 @@ class Plan:
     identity: dict[str, Any]
     """All that decides the result. A job resumes only the work of an equal one."""
     dropped: tuple[str, ...]
+    companions: Companions = field(default_factory=Companions)
+    """The labels and tables that the result is given."""
 
     @property
     def inputs(self) -> dict[str, Image]:

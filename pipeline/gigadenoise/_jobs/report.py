@@ -44,7 +44,7 @@ class Report:
     """What the source holds and the result does not."""
     warnings: tuple[str, ...] = ()
     images: tuple["Report", ...] = ()
-    """With `image="all"`, the report of each image."""
+    """With `image="all"` or a plate, the report of each image."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that strict JSON can hold: infinity and NaN become None."""

@@ -17,6 +17,7 @@ from gigadenoise._numerics.noise.model import NoiseModel
 from gigadenoise._numerics.settings import STRIPES, Settings
 from gigadenoise._storage.image import Image, ImageInfo
 from gigadenoise._storage.io.location import redact
+from gigadenoise._storage.masks import with_holes
 from gigadenoise._tiling import Box
 
 Reader = Callable[[Image, Places], list[np.ndarray]]

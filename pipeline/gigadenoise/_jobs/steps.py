@@ -9,6 +9,7 @@ import gigadenoise
 from gigadenoise._errors import InputError, JobError
 from gigadenoise._jobs import resume, sizing, tasks
 from gigadenoise._jobs.bands import has_many_bands
+from gigadenoise._jobs.carrying import carry
 from gigadenoise._jobs.compare import scale_warnings
 from gigadenoise._jobs.control import Cancelled, Control
 from gigadenoise._jobs.failures import InputChangedError
@@ -223,6 +224,7 @@ class Steps:
         self.lock.check()
         self.control.update(phase="finishing")
         if not plan.target.format:
+            record = carry(plan, self.lock, record, self.runner, self.control)
             work.store.finish(record)
         seconds = time.perf_counter() - self.start
         megapixels = math.prod(plan.info.shape) / plan.info.size("c") / 1e6 * (1 - reused / tiles)

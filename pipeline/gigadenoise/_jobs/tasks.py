@@ -24,6 +24,7 @@ from gigadenoise._numerics.noise.model import NoiseModel
 from gigadenoise._storage import writers
 from gigadenoise._storage.image import Image
 from gigadenoise._storage.io.retry import retrying
+from gigadenoise._storage.masks import with_holes
 from gigadenoise._storage.readers import ArrayImage
 from gigadenoise._storage.store.ledger import Ledger
 from gigadenoise._storage.store.lock import Lock
@@ -182,13 +183,14 @@ def _compute(
         entry: dict[str, Any] = type_limits.count(tile.core, pixels, info.nodata)
     if work.is_single and isinstance(operation, Denoise):
         with timed(seconds, "check"):
-            read = partial(_cut, tile.core, pixels)
+            read = partial(_cut, with_holes(tile.core, info, box), pixels)
             entry["verdict"] = judge_image(operation, work.plan.source, read, _sampler(work))
     if work.plan.reference is None:
         return pixels, entry
     with timed(seconds, "metrics"):
         with _reading_part(work, "reference", box) as image:
             clean = read_planes(image, planes, box)
+        clean = with_holes(with_holes(clean, work.plan.reference.info, box), info, box)
         holes = {"nodata": info.nodata, "reference_nodata": work.plan.reference.info.nodata}
         sides = {"input": tile.core, "output": pixels}
         return pixels, entry | {

@@ -10,7 +10,8 @@ import numpy as np
 
 from gigadenoise._jobs.operations import Halo, Tile
 from gigadenoise._jobs.reading import read_tile
-from gigadenoise._storage.image import Image, Plane
+from gigadenoise._storage.image import Image, ImageInfo, Plane
+from gigadenoise._storage.masks import with_holes
 from gigadenoise._storage.readers import ArrayImage
 from gigadenoise._tiling import Box, cells_touching
 
@@ -122,9 +123,9 @@ class Excerpt(Sampled):
         return top, list(kept)
 
     def readable_part(self) -> Image:
-        image = ArrayImage(with_holes(self._pixels, self.info, self.bounds), "cyx", name=self.name)
-        own = {name: getattr(image.info, name) for name in ("dims", "shape", "dtype")}
-        image.info = replace(self.info, **own, metadata=replace(self.info.metadata, mask=None))
+        pixels = with_holes(self._pixels, self.info, self.bounds)
+        image = ArrayImage(pixels, "cyx", name=self.name)
+        image.info = _info_of(pixels, image.info.dims, self.info)
         image.sequential = False
         return image
 
@@ -141,13 +142,19 @@ def sampled(image: Image, halo: int) -> Sampled:
 def read_alone(image: Image, planes: range, box: Box, margin: Halo) -> Tile:
     """A box and a margin around it, as if they were the whole image."""
     tile = read_tile(image, planes, box, margin)
-    dims = (margin.along or "z", "c", "y", "x")
-    whole = Tile.whole(tile.pixels.copy(), replace(image.info, dims=dims, shape=tile.pixels.shape))
+    pixels = with_holes(tile.pixels, image.info, tile.area.box).copy()
+    whole = Tile.whole(pixels, _info_of(pixels, (margin.along or "z", "c", "y", "x"), image.info))
     places, _, rows, columns = tile.part.within(tile.area)
     inner = Box(rows.start, columns.start, rows.stop, columns.stop)
     return replace(
         whole, part=whole.part._replace(box=inner, planes=range(places.start, places.stop))
     )
+
+
+def _info_of(pixels: np.ndarray, dims: tuple[str, ...], whole: ImageInfo) -> ImageInfo:
+    """Of pixels that were cut from an image, with holes in place of its mask."""
+    metadata = replace(whole.metadata, mask=None)
+    return replace(whole, dims=dims, shape=pixels.shape, dtype=pixels.dtype, metadata=metadata)
 
 
 def is_blank(pixels: np.ndarray) -> bool:

@@ -88,7 +88,7 @@ class Metadata:
     mask: "Image | None" = field(default=None, repr=False, compare=False)
     """Zero where a pixel is hidden. It has one channel, or one for each of the image's."""
     fits_unit: FitsUnit | None = field(default=None, repr=False, compare=False)
-    companions: tuple[Location, ...] = field(default=(), repr=False, compare=False)
+    other_files: tuple[Location, ...] = field(default=(), repr=False, compare=False)
     """The other files that are read with the source: its sidecars, or a VRT's members."""
 
     def dropping(self, *phrases: str) -> "Metadata":
@@ -186,6 +186,8 @@ class Image(ABC):
     """Whether a row is reached only by decoding all the rows above it."""
     warnings: tuple[str, ...] = ()
     """What was assumed in reading the image, a sentence each, for the user to be warned of."""
+    group: Any = None
+    """The `Location` of its OME-Zarr group, where its labels and tables are."""
 
     @abstractmethod
     def read(self, plane: Plane, rows: slice, columns: slice) -> np.ndarray:

@@ -23,7 +23,9 @@ FORMATS = ("zarr", "tif", "ome.tif", "cog.tif", "fits", "png")
 """What results can be written as, each by the ending that it gives their names."""
 
 _TOPIC = "names"
-_EXTENSION = re.compile(r"(?<=.)(\.ome)?\.[a-z][a-z0-9]{1,4}(\.gz)?$", re.I | re.S)
+_EXTENSION = re.compile(
+    r"(?<=.)(\.ome)?(\.zarr(?=\.zip$))?\.[a-z][a-z0-9]{1,4}(\.gz)?$", re.I | re.S
+)
 _RESULT_ENDING = re.compile(r"\.(zarr|tif|png|ome|csv|json)$", re.IGNORECASE)
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f\\:*?"<>|\udc80-\udcff]|^\.')
 _LONGEST_STEM = 160  # Bytes. File systems allow 255, and endings are still to come.

@@ -56,6 +56,7 @@ FORMATS = (
     Format(_CODECS, rb"\xff\xd8.*?\xff\xf7", "", ("JPEG-LS", "jpegls"), is_guess=True),
     Format(_CODECS, rb"\xff\xd8\xff", "", ("JPEG", "jpeg")),
     Format(_CODECS, rb"#\?(RADIANCE|RGBE)", "", ("Radiance HDR", "rgbe"), is_guess=True),
+    Format("zarr.zipped", rb"PK\x03\x04", "ozx zarr.zip", is_guess=True),
     Format("npz", rb"PK", is_guess=True),
     # These plugins of imageio run no other program, download nothing and unpickle nothing.
     Format(_IMAGEIO, rb"", "", ("DICOM",), r"\.dcm$", is_guess=True),

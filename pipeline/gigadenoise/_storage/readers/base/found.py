@@ -48,6 +48,8 @@ class FoundImage:
     warnings: tuple[str, ...] = ()
     levels: Sequence[Callable[[], "FoundImage"]] = ()
     """Opens each smaller level of the image's pyramid, largest first."""
+    group: Any = None
+    """The `Location` of its OME-Zarr group, if it is that group's largest level."""
 
 
 Catalogue = dict[str, Callable[[], FoundImage]]
@@ -87,6 +89,7 @@ def to_image(found: FoundImage, name: str, given: Dims | None) -> Image:
     if found.embedded and "s" not in (given or ()):
         image.info = restore(image.info, found.embedded)
     image.info = with_categorical(image.info.read_as(found.dims, dims), found.categorical, name)
+    image.group = found.group
     image.warnings = tuple(filter(None, (*found.warnings, axes_warning, colour_warning)))
     return image
 

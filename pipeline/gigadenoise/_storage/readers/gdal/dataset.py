@@ -78,8 +78,8 @@ class GdalArray(SectionedArray):
 class Accompanied:
     """An array that counts as changed when one of the files that are read with it does."""
 
-    def __init__(self, array: Any, companions: Sequence[Location]) -> None:
-        self._array, self._companions = array, companions
+    def __init__(self, array: Any, other_files: Sequence[Location]) -> None:
+        self._array, self._other_files = array, other_files
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):  # Unpickling asks before there is an array.
@@ -90,4 +90,4 @@ class Accompanied:
         return self._array[window]
 
     def fingerprint(self) -> str:
-        return combined(self._array.fingerprint(), *map(files.fingerprint, self._companions))
+        return combined(self._array.fingerprint(), *map(files.fingerprint, self._other_files))

@@ -73,7 +73,7 @@ def _vrt(location: Location) -> FoundImage:
     _read_last_pixel(found)
     description.mark_classes(found, files.read(location))
     found.array = Accompanied(found.array, members)
-    found.metadata = replace(found.metadata, companions=members)
+    found.metadata = replace(found.metadata, other_files=members)
     return found
 
 

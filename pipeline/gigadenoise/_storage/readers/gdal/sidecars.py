@@ -53,8 +53,8 @@ def _open(location: Location, open_alone: Callable[[], FoundImage]) -> FoundImag
         dropped = [one for one in dropped if one != _INNER_MASK]
     elif not has_gdal():
         dropped = [needing_gdal(one) if one in (_INNER_MASK, *unread) else one for one in dropped]
-    companions = (*found.metadata.companions, *beside)
-    found.metadata = replace(found.metadata, dropped=tuple(dropped), companions=companions)
+    other_files = (*found.metadata.other_files, *beside)
+    found.metadata = replace(found.metadata, dropped=tuple(dropped), other_files=other_files)
     return found
 
 
