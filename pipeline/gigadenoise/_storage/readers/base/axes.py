@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from gigadenoise._errors import InputError
-from gigadenoise._storage.image import AXES
+from gigadenoise._storage.image import AXES, Axis
 
 UNKNOWN = "?"
 MOST_COLOURS = 4
@@ -11,6 +13,7 @@ MOST_COLOURS = 4
 
 Dims = tuple[str, ...]
 
+_UNEVENNESS = 0.02  # Files round their positions.
 _MEANINGS = {"t": "time points", "c": "channels", "z": "depths"}
 _EXAMPLES = {3: "zyx, tyx, cyx or yxc", 4: "czyx, tcyx, tzyx or tyxc"}
 _SYNONYMS = {
@@ -137,3 +140,14 @@ def _is_stack(sizes: list[int]) -> bool:
     if len(sizes) != 3 or min(sizes[1:]) <= MOST_COLOURS:
         return False
     return sizes[1] == sizes[2] or 2 * sizes[0] <= min(sizes[1:])
+
+
+def through(positions: Sequence[float], unit: str) -> Axis:
+    """The axis whose samples lie at these positions. They are listed if they are uneven."""
+    steps = np.diff(positions)
+    spacing = float(steps.mean()) if len(steps) else 0.0
+    if not spacing:
+        return Axis()
+    is_even = np.allclose(steps, spacing, rtol=_UNEVENNESS, atol=0)
+    listed = None if is_even else tuple(map(float, positions))
+    return Axis(float(f"{spacing:.12g}"), float(positions[0]), unit, listed)

@@ -3,18 +3,35 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gigadenoise._storage.image import Image, Metadata
+from gigadenoise._errors import InputError
+from gigadenoise._storage.image import Image, ImageEntry, Metadata
 from gigadenoise._storage.metadata.embedded import restore
 from gigadenoise._storage.readers.base.array_image import ArrayImage
-from gigadenoise._storage.readers.base.axes import Dims, apply_given, complete
+from gigadenoise._storage.readers.base.axes import AmbiguousAxesError, Dims, apply_given, complete
 from gigadenoise._storage.readers.base.colour import rgb_and_alpha
 from gigadenoise._storage.readers.base.views import Conversion, Converted, upright
 
 UNREAD_METADATA = Metadata(dropped=("any metadata, which is not read from this format",))
+
+
+class NoPixelsError(InputError):
+    """A sound file of a format that is read holds something else, such as a report."""
+
+
+class SlicePlace(NamedTuple):
+    """Where a file says that it belongs, among the slices of a volume."""
+
+    series: tuple[object, ...] = ()
+    """Equal for the slices of one volume."""
+    name: str = "slices"
+    """What that volume is called."""
+    number: float = 0
+    depth: float | None = None
+    """In millimetres."""
 
 
 @dataclass
@@ -45,6 +62,9 @@ class FoundImage:
     warnings: tuple[str, ...] = ()
     levels: Sequence[Callable[[], "FoundImage"]] = ()
     """Opens each smaller level of the image's pyramid, largest first."""
+    place: SlicePlace = field(default_factory=SlicePlace)
+    finish: Callable[[Image, Dims | None], Image] | None = None
+    """Gives the real image, of which this is only the first slice. It takes the user's axes."""
 
 
 Catalogue = dict[str, Callable[[], FoundImage]]
@@ -76,7 +96,15 @@ def to_image(found: FoundImage, name: str, given: Dims | None) -> Image:
     if found.embedded and "s" not in (given or ()):
         image.info = restore(image.info, found.embedded)
     image.warnings = tuple(filter(None, (*found.warnings, axes_warning, colour_warning)))
-    return image
+    return found.finish(image, given) if found.finish else image
+
+
+def to_entry(found: FoundImage, name: str, source: str) -> ImageEntry:
+    try:
+        info = to_image(found, source, None).info
+    except AmbiguousAxesError:
+        return ImageEntry(name, (), found.array.shape, found.array.dtype)
+    return ImageEntry(name, info.dims, info.shape, info.dtype)
 
 
 def _colour(

@@ -22,6 +22,11 @@ def truncated(name: object, detail: str) -> InputError:
     return InputError(f"{name} is truncated or damaged: {detail}. Copy or export it again.")
 
 
+def unsupported(name: object, what: str, cure: str) -> InputError:
+    """For a sound file. `what` follows its name, as "is split over several files" does."""
+    return InputError(f"{name} {what}, which cannot be read. {cure}")
+
+
 def bilevel(name: object) -> InputError:
     return InputError(
         f"{name} is a bilevel (1-bit) image, which has no grey levels to denoise. "

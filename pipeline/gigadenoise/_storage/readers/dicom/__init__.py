@@ -1,0 +1,1 @@
+"""DICOM: by pydicom, or its simplest files by imageio where pydicom is not installed."""
