@@ -1,23 +1,30 @@
 """Open any supported source as an `Image`. Formats are told by content, and imported on use."""
 
-import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from gigadenoise._errors import DamagedDataError, InputError
+from gigadenoise._errors import InputError
 from gigadenoise._storage.image import Image, ImageEntry
 from gigadenoise._storage.io.location import Location
-from gigadenoise._storage.readers.base import limits
 from gigadenoise._storage.readers.base.array_image import ArrayImage
-from gigadenoise._storage.readers.base.axes import AmbiguousAxesError, parse
-from gigadenoise._storage.readers.base.chunked import error_text
-from gigadenoise._storage.readers.base.found import Catalogue, to_image
-from gigadenoise._storage.readers.detect import catalogue_of, looks_like_image
+from gigadenoise._storage.readers.base.axes import parse
+from gigadenoise._storage.readers.base.found import Catalogue, to_entry, to_image
+from gigadenoise._storage.readers.detect import catalogue_of, looks_like_image, not_images
+from gigadenoise._storage.readers.refusals import as_input_error
+from gigadenoise._storage.readers.stack import series
+from gigadenoise._storage.readers.stack.slices import Slices
 
-__all__ = ["ArrayImage", "list_images", "looks_like_image", "open_coarsest", "open_source"]
+__all__ = [
+    "ArrayImage",
+    "list_images",
+    "looks_like_image",
+    "not_images",
+    "open_coarsest",
+    "open_source",
+]
 
 Source = str | os.PathLike[str] | Location
 
@@ -31,10 +38,10 @@ def open_source(
 
     Raises `InputError`. If storage failed, its `__cause__` is the `OSError`.
     """
-    location = Location(source)
+    location = _located(source)
     given = None if axes is None else parse(axes)
-    with _as_input_error(location):
-        catalogue = catalogue_of(location)
+    with as_input_error(location):
+        catalogue = _catalogue(location)
         chosen = _choose(location, catalogue, image)
         name = f"{location} (image {chosen})" if len(catalogue) > 1 else str(location)
         return to_image(catalogue[chosen](), name, given)
@@ -49,8 +56,8 @@ def open_coarsest(
 ) -> Image | None:
     """The pixels of the smallest reduced level whose longer side is at least `side`, if any."""
     given = None if axes is None else parse(axes)
-    with _as_input_error(location):
-        catalogue = catalogue_of(location)
+    with as_input_error(location):
+        catalogue = _catalogue(location)
         full = catalogue[_choose(location, catalogue, image)]()
         for open_level in reversed(full.levels):
             found = replace(open_level(), orientation=full.orientation)
@@ -62,25 +69,28 @@ def open_coarsest(
 
 def list_images(source: Source) -> list[ImageEntry]:
     """The images that a source holds, without pyramid levels, thumbnails or labels."""
-    location = Location(source)
-    with _as_input_error(location):
-        catalogue = catalogue_of(location)
+    location = _located(source)
+    with as_input_error(location):
+        catalogue = _catalogue(location)
     return [_entry(location, catalogue, name) for name in catalogue]
+
+
+def _located(source: Source) -> Location:
+    return source if isinstance(source, Location) else Location(source)
+
+
+def _catalogue(location: Location) -> Catalogue:
+    return series.catalogue(location) if isinstance(location, Slices) else catalogue_of(location)
 
 
 def _entry(location: Location, catalogue: Catalogue, name: str) -> ImageEntry:
     try:
-        with _as_input_error(location):
-            found = catalogue[name]()
-            try:
-                info = to_image(found, str(location), None).info
-            except AmbiguousAxesError:
-                return ImageEntry(name, (), found.array.shape, found.array.dtype)
+        with as_input_error(location):
+            return to_entry(catalogue[name](), name, str(location))
     except InputError:
         if len(catalogue) == 1:
             raise
         return ImageEntry(name, (), (), np.dtype("V"))  # Opening it gives the cause.
-    return ImageEntry(name, info.dims, info.shape, info.dtype)
 
 
 def _choose(location: Location, catalogue: Catalogue, image: str | int | None) -> str:
@@ -105,19 +115,3 @@ def _choose(location: Location, catalogue: Catalogue, image: str | int | None) -
 def _summary(entry: ImageEntry) -> str:
     size = f"{'x'.join(map(str, entry.shape))} {entry.dtype}" if entry.shape else "unreadable"
     return f"{entry.name!r} ({size})"
-
-
-@contextlib.contextmanager
-def _as_input_error(location: Location) -> Iterator[None]:
-    """Parsers of damaged headers raise anything at all. The user gets one kind of message."""
-    try:
-        yield
-    except InputError:
-        raise
-    except DamagedDataError as error:
-        raise InputError(str(error)) from None
-    except Exception as error:
-        if isinstance(error, OSError) and error.errno:
-            cause = error_text(OSError(error.strerror))
-            raise InputError(f"Cannot read {error.filename or location}: {cause}.") from error
-        raise limits.truncated(location, error_text(error)) from None

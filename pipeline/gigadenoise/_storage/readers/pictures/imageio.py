@@ -22,7 +22,6 @@ def catalogue(location: Location, plugin: str) -> Catalogue:
 
 
 def _load(plugin: str, location: Location) -> np.ndarray:
-    # From bytes, so that DICOM does not gather the neighbouring files into a volume.
     reader: Any = imageio.v2.get_reader(files.read(location), format=plugin, mode="i")
     with reader:
         frames = [reader.get_data(number) for number in range(reader.get_length())]

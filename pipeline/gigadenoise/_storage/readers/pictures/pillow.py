@@ -105,7 +105,7 @@ def open_picture(location: Location) -> FoundImage:
 def _check_kind(location: Location, picture: Any) -> None:
     if picture.mode == "1":
         raise limits.bilevel(location)
-    if picture.format in ("EPS", "WMF", "HDF5", "GRIB", "BUFR", "MPEG"):
+    if picture.format in ("EPS", "WMF", "BUFR", "MPEG"):
         raise InputError(
             f"{location} is {picture.format}, which no installed codec decodes. "
             "Export it as TIFF or zarr."

@@ -1,0 +1,1 @@
+"""Several files, each a slice, read as one volume."""
