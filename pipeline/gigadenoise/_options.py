@@ -18,6 +18,8 @@ from gigadenoise._numerics.settings import Settings
 
 PathOrUrl = str | os.PathLike[str]
 
+_STACK_AXES, _STACK_CURE = ("z", "t"), "choose z for depths or t for time points"
+
 _noise = partial(option, None, group="Denoising", in_manifest=True)
 _input = partial(option, None, group="Input")
 _metrics = partial(option, None, group="Metrics")
@@ -32,6 +34,12 @@ def _parse_sigma(text: str) -> float | list[float]:
     except ValueError:
         raise ValueError("give a number, or one a channel: 5,9,7") from None
     return values[0] if len(values) == 1 else values
+
+
+def _parse_stack(text: str) -> str:
+    if text.lower() not in _STACK_AXES:
+        raise ValueError(_STACK_CURE)
+    return text.lower()
 
 
 def _checked_dtype(dtype: Any) -> Any:
@@ -87,6 +95,12 @@ class Options:
     axes: str | Sequence[str] | None = _input(
         "A letter for each stored axis, such as zyx or tyxc.", "LETTERS", in_manifest=True
     )
+    stack: str | None = _input(
+        "The source is a folder or pattern of slices along this axis.",
+        "z|t",
+        parse=_parse_stack,
+        in_manifest=True,
+    )
     nodata: float | None = _input("The value of pixels that hold no data.", "VALUE")
     storage_options: Any = _input("fsspec's options as a JSON object, or a file of one.", "JSON")
     reference: Any = _metrics("A clean image to measure PSNR against.", "CLEAN")
@@ -100,6 +114,8 @@ class Options:
             if not isinstance(span, Real) or not 0 < float(span) < math.inf:
                 raise InputError(f"data_range is {span!r}; give a number above 0.")
             object.__setattr__(self, "data_range", float(span))
+        if self.stack not in (None, *_STACK_AXES):
+            raise InputError(f"stack is {self.stack!r}; {_STACK_CURE}.")
         if not isinstance(self.storage_options, Mapping | None):
             raise InputError("storage_options must be a dictionary of fsspec options.")
 

@@ -32,6 +32,7 @@ from gigadenoise._storage.image import ImageInfo
 from gigadenoise._storage.io.folder import Folder
 from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.readers import looks_like_image
+from gigadenoise._storage.readers.stack.slices import Slices
 from gigadenoise._storage.store.lock import require_free
 from gigadenoise._storage.store.safety import require_outside_images
 from gigadenoise._storage.store.target import Target
@@ -74,7 +75,9 @@ def prepare_batch(sources: Any, output: PathOrUrl, given: Mapping[str, Any]) -> 
     entries = []
     for item, name in zip(items, names.file_names(), strict=True):
         own_operation, own = _of_row(item, given) if item.settings else (operation, options)
-        own, target = replace(own, reference=item.reference, image=item.image), folder / name
+        stack = own.stack if isinstance(item.source, Slices) else None  # A lone image is no stack.
+        own = replace(own, reference=item.reference, image=item.image, stack=stack)
+        target = folder / name
         planner = partial(planning.plan, item.source, target, options=own)
         shares = shared_noise and not item.settings.keys() & _NOISE_OPTIONS
         entries.append(Entry(item, name, target, own_operation, planner, shares))
@@ -133,8 +136,10 @@ def _collect(sources: Any, folder: Location, options: Options) -> Collection:
     if not places:
         raise InputError("No source was given; give images, folders, patterns or manifests.")
     clean = None if options.reference is None else in_role(options.reference, "reference")
-    found = discover(places, folder, reference=clean, locate=in_role)
-    return replace(found, items=with_references(found.items, clean, folder)) if clean else found
+    found = discover(places, folder, reference=clean, locate=in_role, stack=options.stack)
+    if clean:
+        found.items = with_references(found.items, clean, folder, options.stack)
+    return found
 
 
 def _require_outside_inputs(folder: Location, items: list[Item]) -> None:

@@ -14,8 +14,8 @@ from gigadenoise._storage.readers import list_images
 
 def describe(source: PathOrUrl, options: Options) -> dict[str, Any]:
     """One image in full or, where there are several and none is picked, a list of them."""
-    location, image = locate(source, "source", options.storage_options), options.image
-    entries = list_images(location)
+    location = locate(source, "source", options.storage_options, options.stack)
+    image, entries = options.image, list_images(location)
     if image == "all" or (image is None and len(entries) > 1):
         images = [{**entry._asdict(), "dtype": entry.dtype.name} for entry in entries]
         return to_json({"source": str(location), "images": images})

@@ -22,6 +22,7 @@ from gigadenoise._storage.collection.results import write_results
 from gigadenoise._storage.io import access
 from gigadenoise._storage.io.folder import WORK, Folder
 from gigadenoise._storage.io.location import Location
+from gigadenoise._storage.readers.stack.slices import Slices
 from gigadenoise._storage.store.lock import HEARTBEAT, Lock
 
 
@@ -67,6 +68,7 @@ def _check_worker(shared: tuple[Lock, Location | None], address: str) -> None:
     who, cure = f"The worker at {address}", "use the same shared storage on every machine"
     if not lock.is_held():
         raise InputError(f"{who} does not see the output {lock.folder.location}; {cure}.")
+    source = source.members[0] if isinstance(source, Slices) else source
     if source and access.status(source) is None:
         raise InputError(f"{who} does not see the source {source}; {cure}.")
 

@@ -9,18 +9,12 @@ from gigadenoise._errors import InputError
 from gigadenoise._storage.collection import manifest, naming, results, state
 from gigadenoise._storage.collection.folders import Folders, is_hidden, is_within, real_path
 from gigadenoise._storage.collection.item import Item
+from gigadenoise._storage.collection.sidecars import files_of, is_sidecar
+from gigadenoise._storage.collection.stacks import as_volumes
 from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.metadata.zarr_files import ZARR_MARKERS
-from gigadenoise._storage.readers import looks_like_image
+from gigadenoise._storage.readers import looks_like_image, not_images
 
-# Overviews, masks and thumbnails are real images, so only their names give them away.
-_SIDECAR_SUFFIXES = (
-    *(".ovr", ".msk", ".rrd", ".aux", ".thm", ".lrv", "thumbs.db", "desktop.ini"),
-    *(".xml", ".xmp", ".json", ".yaml", ".yml", ".md", ".log", ".md5", ".sha256", ".aae"),
-    *(".tfw", ".tifw", ".pgw", ".jgw", ".wld", ".prj"),
-    *(".bak", ".tmp", ".part", ".partial", ".crdownload", "~", ":zone.identifier"),
-    *manifest.SUFFIXES,
-)
 _WORKBOOK_SUFFIXES = (".xlsx", ".xls", ".xlsm", ".ods", ".numbers")
 _NAMES_SHOWN = 5
 
@@ -37,18 +31,21 @@ def discover(
     *,
     reference: Location | None = None,
     locate: manifest.Locate = lambda path, _: Location(path),
+    stack: str | None = None,
 ) -> Collection:
-    """Each source once, in the order given. References and earlier results are left out."""
-    search = _Search(output, reference, locate)
+    """Each source once, in the order given. References and earlier results are left out.
+
+    With `stack`, the images of each folder are the slices of one volume.
+    """
+    search = _Search(output, reference, locate, stack)
     items = [item for source in sources for item in search.given(source, len(sources) == 1)]
     if not items:
         places = ", ".join(map(str, sources[:_NAMES_SHOWN]))
         raise InputError(" ".join([f"There is no image in {places}.", *search.all_warnings()]))
-    return Collection(_without_repeats(items), search.all_warnings())
-
-
-def _is_sidecar(name: str) -> bool:
-    return is_hidden(name) or name.lower().endswith(_SIDECAR_SUFFIXES)
+    items = _without_repeats(items)
+    if stack:
+        items = _without_repeats(as_volumes(items, stack))
+    return Collection(items, search.all_warnings())
 
 
 def _is_broken_link(place: Location) -> bool:
@@ -58,9 +55,9 @@ def _is_broken_link(place: Location) -> bool:
 
 def _without_repeats(items: list[Item]) -> list[Item]:
     """A source that a manifest describes is not also taken plainly from its folder."""
-    paths = [real_path(item.source) for item in items]
+    paths = [files_of(item.source) for item in items]
     described = {path for path, item in zip(paths, items, strict=True) if item.row}
-    described |= {real_path(item.reference) for item in items if item.reference}
+    described |= set(map(files_of, {item.reference for item in items if item.reference}))
     unique: dict[tuple, Item] = {}
     for path, item in zip(paths, items, strict=True):
         if item.row or path not in described:
@@ -71,22 +68,21 @@ def _without_repeats(items: list[Item]) -> list[Item]:
 
 class _Search:
     def __init__(
-        self, output: Location, reference: Location | None, locate: manifest.Locate
+        self,
+        output: Location,
+        reference: Location | None,
+        locate: manifest.Locate,
+        stack: str | None,
     ) -> None:
-        self._folders, self._locate = Folders(), locate
+        self._folders, self._locate, self._stack = Folders(), locate, stack
         self._warnings: list[str] = []
-        self._unknown: list[str] = []
+        self._unknown: list[Location] = []
         self._output = real_path(output)
         self._reference = reference and real_path(reference)
         self._results = naming.earlier_results(output)
 
     def all_warnings(self) -> list[str]:
-        names = list(dict.fromkeys(self._unknown))
-        if not names:
-            return self._warnings
-        more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-        shown = ", ".join(names[:_NAMES_SHOWN])
-        return [*self._warnings, f"Passed over, as not images of a known format: {shown}{more}."]
+        return [*self._warnings, *not_images(self._unknown)]
 
     def given(self, source: Location, alone: bool) -> list[Item]:
         """One argument's items. Among several, it may be anything that a shell's `*` matched."""
@@ -148,7 +144,7 @@ class _Search:
 
     def _row_items(self, row: Item) -> list[Item]:
         """A row whose source is missing is a bad image, which does not stop the others."""
-        items = list(self._expand(row))
+        items = as_volumes(_without_repeats(list(self._expand(row))), self._stack)
         if len(items) > 1 and row.output:
             raise InputError(f"{row.row} gives one output name to {len(items)} images; remove it.")
         return items or [replace(row, error=f"{row.row}: there is no image at {row.source}.")]
@@ -176,7 +172,9 @@ class _Search:
         for path in self._folders.matches(base, parts):
             steps = [base / "/".join(path[:depth]) for depth in range(1, len(path) + 1)]
             if not any(self._is_passed_over(step) for step in steps[:-1]):
-                yield from self._entry(item, steps[-1], path[:-1], {top})
+                yield from self._entry(
+                    replace(item, pattern=parts[-1]), steps[-1], path[:-1], {top}
+                )
 
     def _walk(
         self, item: Item, folder: Location, way: tuple[str, ...], above: set[str]
@@ -204,7 +202,9 @@ class _Search:
         elif self._folders.is_store(entry):
             yield self._store(replace(item, source=entry, folders=way))
         elif not self._is_passed_over(entry):
-            yield from self._walk(item, entry, (*way, entry.name), above | {path})
+            yield from self._walk(
+                replace(item, pattern=""), entry, (*way, entry.name), above | {path}
+            )
 
     def _is_ours(self, path: str) -> bool:
         return path in (self._output, self._reference) or path in self._results
@@ -223,7 +223,7 @@ class _Search:
         return True
 
     def _is_image(self, file: Location) -> bool:
-        if _is_sidecar(file.name):
+        if is_sidecar(file.name):
             return False
         try:
             if looks_like_image(file):
@@ -232,5 +232,5 @@ class _Search:
             return True
         if naming.stem(file.name) != file.name and _is_broken_link(file):
             return True
-        self._unknown.append(file.name)
+        self._unknown.append(file)
         return False

@@ -33,7 +33,7 @@ def is_within(path: str, folder: str) -> bool:
     return f"{path}/".startswith(folder.rstrip("/") + "/")
 
 
-def _natural_order(name: str) -> tuple[list[str | int], str]:
+def natural_order(name: str) -> tuple[list[str | int], str]:
     """Puts 2.png before 10.png."""
     parts = re.split(r"([0-9]+)", fold(name))
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
@@ -55,7 +55,7 @@ class Folders:
                 found = listing() if folder.is_local else access.patiently(listing)
             except (FileNotFoundError, NotADirectoryError):
                 found = {}
-            self._listings[folder] = {key: found[key] for key in sorted(found, key=_natural_order)}
+            self._listings[folder] = {key: found[key] for key in sorted(found, key=natural_order)}
         return self._listings[folder]
 
     def holds(self, folder: Location, *names: str) -> bool:

@@ -25,3 +25,5 @@ class Item:
     """Its shape and type, once the source has been looked into."""
     error: str | None = None
     """Why it cannot be denoised, if that is already known."""
+    pattern: str = ""
+    """The last part of the pattern that the source's own name matched."""

@@ -13,13 +13,15 @@ from gigadenoise._storage.io.location import Location
 _Key = tuple[str, ...]
 
 
-def with_references(items: Sequence[Item], reference: Location, output: Location) -> list[Item]:
+def with_references(
+    items: Sequence[Item], reference: Location, output: Location, stack: str | None = None
+) -> list[Item]:
     """One image is the reference of all. In a folder, each source's is the one of its name."""
-    found = discover([reference], output).items
+    found = discover([reference], output, stack=stack).items
     if any(one.row for one in found):
         raise InputError(f"{reference} is a manifest; give it as a source, not as the reference.")
     if found[0].source == reference:
-        return [replace(item, reference=item.reference or reference) for item in items]
+        return [replace(item, reference=item.reference or found[0].source) for item in items]
     by_key: dict[_Key, list[Location]] = {}
     for one in found:
         for key in _keys(one):
