@@ -126,6 +126,20 @@ def test_a_truncated_file_is_refused(tmp_path, without_pydicom, is_plain):
         open_source(path)
 
 
+def test_a_slice_that_ends_inside_its_class_is_not_taken_for_a_report(tmp_path):
+    content = (path := save_dicom(tmp_path / "image", dicom(GREY))).read_bytes()
+    path.write_bytes(content[: content.index(b"1.2.840") + 15])
+    with pytest.raises(InputError, match="truncated or damaged"):
+        open_source(path)
+
+
+def test_a_worker_without_pydicom_names_the_extra(read, without_pydicom):
+    image = read(dicom(GREY))
+    without_pydicom()
+    with pytest.raises(InputError, match=r"gigadenoise\[medical\]"):
+        pixels(image)
+
+
 @pytest.mark.parametrize("has_table", [True, False])
 @pytest.mark.parametrize(
     ("syntax", "encode"),

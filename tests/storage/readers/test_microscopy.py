@@ -3,6 +3,7 @@ import sys
 
 import h5py
 import hdf5plugin
+import imagecodecs
 import mrcfile
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.readers import list_images, open_coarsest, open_source
 from tests.storage.readers import instruments
 from tests.storage.readers.instruments import lif_image
-from tests.storage.readers.reading import assert_reads, channels_first, noise
+from tests.storage.readers.reading import assert_reads, channels_first, noise, pixels
 
 
 @pytest.fixture
@@ -76,6 +77,21 @@ def edit_czi_entry(path, number, offset, value):
     length = 32 + 20 * struct.unpack_from("<i", content, start + 28)[0]
     struct.pack_into("<i", content, start + number * length + offset, value)
     path.write_bytes(content)
+
+
+@pytest.mark.parametrize(("compression", "codec"), [(1, "jpeg"), (2, "lzw"), (4, "jpegxr")])
+def test_czi_in_codecs_that_its_writer_lacks(path, compression, codec):
+    colour = (np.indices((32, 48)).sum(axis=0)[..., None] // 4 + [180, 90, 10]).astype("u1")
+    stored = colour[..., ::-1].tobytes()
+    instruments.write_czi(path, colour[None, ..., ::-1])
+    encoded = getattr(imagecodecs, f"{codec}_encode")(stored if codec == "lzw" else colour)
+    content = bytearray(path.read_bytes().replace(stored, encoded.ljust(len(stored), b"\0")))
+    block = content.index(b"ZISRAWSUBBLOCK")
+    struct.pack_into("<q", content, block + 40, len(encoded))
+    struct.pack_into("<i", content, block + 66, compression)
+    path.write_bytes(content)
+    edit_czi_entry(path, 0, 18, compression)
+    np.testing.assert_allclose(pixels(open_source(path)), channels_first(colour), atol=3)
 
 
 @pytest.mark.parametrize("is_marked", [True, False])

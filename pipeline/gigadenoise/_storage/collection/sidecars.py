@@ -15,7 +15,8 @@ _SUFFIXES = (
     *(".ovr", ".msk", ".rrd", ".aux", ".thm", ".lrv", "thumbs.db", "desktop.ini"),
     *(".xml", ".xmp", ".json", ".yaml", ".yml", ".md", ".log", ".md5", ".sha256", ".aae"),
     *(".tfw", ".tifw", ".tiffw", ".pgw", ".pngw", ".jgw", ".jpgw", ".j2w", ".jp2w", ".bpw", ".gfw"),
-    *(".wld", ".prj", ".rpb", ".rpc", ".imd", ".mdoc", ".lifext", ".companion.ome", "dicomdir"),
+    *(".wld", ".prj", ".rpb", ".rpc", ".imd", ".vat.dbf"),
+    *(".mdoc", ".lifext", ".companion.ome", "dicomdir"),
     *(".bak", ".tmp", ".part", ".partial", ".crdownload", "~", ":zone.identifier"),
     *manifest.SUFFIXES,
 )

@@ -101,7 +101,7 @@ def _pixel_element(location: Location, header: Any, stream: Any) -> Any:
     if element is not None and keyword_for_tag(element.tag) in _PIXELS and "Rows" in header:
         return element
     kind = header.file_meta.get("MediaStorageSOPClassUID") or header.get("SOPClassUID")
-    if not kind or "Image" in kind.name or "Rows" in header:
+    if not (kind and header) or "Image" in kind.name or "Rows" in header:
         raise limits.truncated(location, "it ends before its pixels")
     raise NoPixelsError(
         f"{location} is DICOM with no image in it ({kind.name}). Give a file of pixels, or the "
