@@ -105,12 +105,14 @@ def open_image(
     *,
     image: str | int | None = None,
     axes: str | None = None,
+    stack: str | None = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> "xarray.DataArray":
     """Open any supported image as a lazy DataArray, with dims from t, c, z, y, x in that order.
 
     `image` picks one of several images in a source, and `axes` names the stored axes where the
-    source does not. An unfinished store is refused.
+    source does not. With `stack`, "z" or "t", the path is a folder or a pattern of slices. An
+    unfinished store is refused.
     """
-    location = locate(path, "source", storage_options)
+    location = locate(path, "source", storage_options, Options(stack=stack).stack)
     return as_data_array(open_input(location, image=image, axes=axes))

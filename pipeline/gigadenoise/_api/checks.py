@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from gigadenoise._errors import InputError
+from gigadenoise._jobs.failures import refused_if_unable
 from gigadenoise._jobs.operations import AddNoise, Denoise
 from gigadenoise._numerics.noise.channel import KINDS
 from gigadenoise._numerics.noise.model import NoiseModel, noise_of, with_channels
 from gigadenoise._numerics.settings import STACK_AXES
 from gigadenoise._options import Options, PathOrUrl
+from gigadenoise._storage.collection.stacks import gathered
 from gigadenoise._storage.image import ImageInfo
 from gigadenoise._storage.io.location import Location
+from gigadenoise._storage.readers.stack.slices import Slices
 from gigadenoise._storage.store.array import can_hold
 
 _ROLES = ("source", "reference", "target")
@@ -94,9 +97,18 @@ def checked_nodata(nodata: Any, *dtypes: np.dtype) -> float | None:
 
 
 def locate(
-    path: PathOrUrl | Location, role: str, storage_options: Mapping[str, Any] | None
+    path: PathOrUrl | Location,
+    role: str,
+    storage_options: Mapping[str, Any] | None,
+    stack: str | None = None,
 ) -> Location:
     """Options under the key "source", "reference" or "target" are for that one alone."""
+    if isinstance(path, Slices):
+        return path
     options = dict(storage_options or {})
     own = {name: options.pop(name) for name in _ROLES if isinstance(options.get(name), Mapping)}
-    return Location(path, {**options, **own.get(role, {})})
+    location = Location(path, {**options, **own.get(role, {})})
+    if stack is None:
+        return location
+    with refused_if_unable(f"look through {location}"):
+        return gathered(location, stack, may_be_whole=role == "reference")

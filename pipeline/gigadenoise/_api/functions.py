@@ -128,6 +128,7 @@ def run(
     data_range: float | None = None,
     image: str | int | None = None,
     axes: str | None = None,
+    stack: str | None = None,
     nodata: float | None = None,
     dtype: DTypeLike | None = None,
     tile: int | None = None,
@@ -166,6 +167,8 @@ def run(
         Which image of a source that holds several, or "all".
     axes : str, optional
         A letter for each stored axis, out of t, c, z, y and x, where the source does not say.
+    stack : {"z", "t"}, optional
+        The source is a folder or a pattern of slices along this axis, in natural order.
     tile, chunk : int, optional
         The side of a task's tile and of a stored chunk. Neither changes a pixel.
     compression : str, optional
@@ -219,6 +222,7 @@ def submit(
     data_range: float | None = None,
     image: str | int | None = None,
     axes: str | None = None,
+    stack: str | None = None,
     nodata: float | None = None,
     dtype: DTypeLike | None = None,
     tile: int | None = None,
@@ -270,6 +274,7 @@ def run_batch(
     data_range: float | None = None,
     image: str | int | None = None,
     axes: str | None = None,
+    stack: str | None = None,
     nodata: float | None = None,
     dtype: DTypeLike | None = None,
     tile: int | None = None,
@@ -330,6 +335,7 @@ def convert(
     *,
     image: str | int | None = None,
     axes: str | None = None,
+    stack: str | None = None,
     nodata: float | None = None,
     dtype: DTypeLike | None = None,
     tile: int | None = None,
@@ -377,6 +383,7 @@ def preview(
     save_noise: PathOrUrl | None = None,
     image: str | int | None = None,
     axes: str | None = None,
+    stack: str | None = None,
     nodata: float | None = None,
     dtype: DTypeLike | None = None,
     overwrite: bool = False,

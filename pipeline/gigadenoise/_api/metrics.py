@@ -65,18 +65,18 @@ def compare(
 ) -> Comparison:
     image, axes, storage_options = options.image, options.axes, options.storage_options
     if is_path(first):
-        location = locate(first, "source", storage_options)
+        location = locate(first, "source", storage_options, options.stack)
         picks_reference = (
             image is not None
             and is_path(reference)
             and len(list_images(location)) == 1
-            and len(list_images(locate(reference, "reference", storage_options))) > 1
+            and len(list_images(locate(reference, "reference", storage_options, options.stack))) > 1
         )
         ours = open_input(location, image=None if picks_reference else image, axes=axes)
     else:
         ours = _from_array(first, reference, channel_axis)
     if is_path(reference):
-        location = locate(reference, "reference", storage_options)
+        location = locate(reference, "reference", storage_options, options.stack)
         theirs = open_reference(location, ours, image=image, axes=axes)
     else:
         theirs = _from_array(reference, ours if is_path(first) else first, channel_axis)

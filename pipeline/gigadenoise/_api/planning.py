@@ -17,6 +17,7 @@ from gigadenoise._jobs.plan import Plan, identify
 from gigadenoise._jobs.plate import PlatePlan
 from gigadenoise._options import Options, Output, PathOrUrl
 from gigadenoise._storage import writers
+from gigadenoise._storage.collection.stacks import require_no_slice
 from gigadenoise._storage.companions.found import left_behind, of_image
 from gigadenoise._storage.image import AXES, Image, ImageInfo
 from gigadenoise._storage.io.files import overlapped
@@ -45,6 +46,7 @@ def plan(source: Location, target: Location, operation: Operation, options: Opti
 def _checked_target(inputs: dict[str, Location], target: Location) -> Target:
     for role, location in inputs.items():
         require_apart(target, top_of(location), role)
+        require_no_slice(target, location)
     destination = Target.at(target)
     with refused_if_unable(f"look at {target}"):
         require_outside_images(destination.location)
@@ -124,7 +126,8 @@ def input_locations(source: PathOrUrl | Location, options: Options) -> dict[str,
     paths = {"source": source}
     if options.reference is not None:
         paths["reference"] = options.reference
-    return {role: locate(path, role, options.storage_options) for role, path in paths.items()}
+    storage, stack = options.storage_options, options.stack
+    return {role: locate(path, role, storage, stack) for role, path in paths.items()}
 
 
 def top_of(location: Location) -> Location:

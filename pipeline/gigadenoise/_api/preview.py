@@ -44,7 +44,7 @@ def write_preview(
     """Write the page, and return what it says as data. `given` holds the options by name."""
     start, options = time.perf_counter(), build(Options, given)
     operation, workers = checks.denoising(options), build(Connection, given).workers
-    location = checks.locate(source, "source", options.storage_options)
+    location = checks.locate(source, "source", options.storage_options, options.stack)
     stem = stem_of(top_of(location), options.image)
     page = Location(f"{stem}-preview.html" if output is None else output)
     _check_page(page, location, options.output.overwrite)
