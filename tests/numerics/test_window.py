@@ -161,7 +161,7 @@ def test_an_empty_window_never_reaches_the_denoiser(monkeypatch, value):
 
 def test_alpha_and_noiseless_channels_are_untouched():
     image = to_bytes(scene(64, 64) + 10 * gaussian((3, 64, 64)))
-    result = denoise(image, [10, 0, 10], alpha=2)
+    result = denoise(image, [10, 0, 10], copied=[2])
     assert np.array_equal(result[1:], image[1:])
     assert np.array_equal(result[0], denoise(image[0], 10))
 

@@ -12,7 +12,8 @@ import numpy as np
 from gigadenoise._api.checks import checked_nodata
 from gigadenoise._errors import InputError
 from gigadenoise._jobs.reading import Places
-from gigadenoise._storage.image import AXES, Image
+from gigadenoise._storage.image import AXES, Channel, Image, ImageInfo, Metadata
+from gigadenoise._storage.metadata.categorical import with_categorical
 from gigadenoise._storage.readers import ArrayImage
 from gigadenoise._storage.readers.base import axes as axis_rules
 
@@ -111,7 +112,18 @@ def adapt(
         nodata = _stated_nodata(attributes, dtype)
     image.info = replace(image.info, alpha=alpha, nodata=checked_nodata(nodata, dtype))
     image.info = image.info.marked_as_mosaic(False, attributes)
+    if names:
+        image.info = _with_labels(image.info, value, dims)
     return Adapted(array, dims, image)
+
+
+def _with_labels(info: ImageInfo, value: Any, dims: tuple[str, ...]) -> ImageInfo:
+    """A DataArray's channel names, and those that they or its attributes show are no picture."""
+    labels = [value[name].values for name, dim in zip(value.dims, dims, strict=True) if dim == "c"]
+    is_named = len(labels) == 1 and labels[0].dtype.kind in "UOT"
+    channels = tuple(Channel(str(label)) for label in labels[0]) if is_named else ()
+    info = replace(info, metadata=Metadata(channels=channels, attributes=dict(value.attrs)))
+    return with_categorical(info, (), ARRAY_NAME)
 
 
 def _stated_nodata(attributes: dict[str, Any], dtype: np.dtype) -> float | None:

@@ -36,6 +36,8 @@ def denoise_array(image: Any, channel_axis: int | str | None, options: Options) 
     result_type = options.output.dtype or np.dtype(array.dtype)
     checks.checked_nodata(info.nodata, result_type)
     operation = checks.for_image(operation, info)
+    for remark in operation.remarks(info):
+        warnings.warn(remark, stacklevel=3)
     if not is_dask(array):
         array = np.asarray(array)
         type_limits.require_no_lost_holes(array, result_type, info.nodata)
@@ -72,6 +74,7 @@ def estimate_noise(
     *,
     noise: str = "auto",
     along: str | None = None,
+    skip_channels: str | Sequence[str | int] = (),
     remove: str | Sequence[str] = (),
     mosaic: bool | None = None,
     channel_axis: int | str | None = None,
@@ -85,17 +88,15 @@ def estimate_noise(
     """
     if noise not in KINDS:
         raise InputError(f"noise is {noise!r}; choose one of {', '.join(KINDS)}.")
-    operation = Denoise(
-        build(Settings, {"along": along, "remove": remove, "mosaic": mosaic}), noise
-    )
+    operation = Denoise(build(Settings, locals()), noise)
     if not is_path(image):
         adapted = adapt(image, channel_axis=channel_axis, axes=axes, nodata=nodata)
-        checks.for_image(operation, adapted.image.info)
+        operation = checks.for_image(operation, adapted.image.info)
         return fit_image(adapted.image, noise, operation.settings, adapted.windows)
     if channel_axis is not None:
         raise InputError("channel_axis is for arrays; name a stored image's axes with axes.")
     opened = open_input(locate(image, "source", storage_options), axes=axes, nodata=nodata)
-    checks.for_image(operation, opened.info)
+    operation = checks.for_image(operation, opened.info)
     with explained(f"measure the noise of {opened.name}"):
         return fit_image(opened, noise, operation.settings)
 

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from gigadenoise._errors import InputError
+from gigadenoise._jobs.channels import skipped_channels
 from gigadenoise._jobs.failures import refused_if_unable
 from gigadenoise._jobs.operations import AddNoise, Denoise
 from gigadenoise._numerics.noise.channel import KINDS
@@ -51,7 +53,10 @@ def _noise(sigma: Any, noise: Any) -> NoiseModel | str:
 
 
 def for_image(operation: Denoise, info: ImageInfo) -> Denoise:
-    """A given model with one entry for each channel. A list of sigmas may leave out alpha."""
+    """With skipped channels by number, and a given model with an entry for each channel.
+
+    A list of sigmas may leave out alpha.
+    """
     noise, channels, alpha = operation.noise, info.size("c"), info.alpha
     if operation.settings.mosaic and (channels > 1 or min(info.plane_shape) < 2):
         raise InputError(
@@ -59,6 +64,8 @@ def for_image(operation: Denoise, info: ImageInfo) -> Denoise:
             f"{info.shape} ({', '.join(info.dims)}); leave out --mosaic."
         )
     _require_axis(operation.settings.along, info)
+    skipped = skipped_channels(operation.settings, info)
+    operation = replace(operation, settings=replace(operation.settings, skip_channels=skipped))
     if isinstance(noise, str):
         return operation
     if noise_of(noise).mosaic and (operation.settings.mosaic is False or min(info.plane_shape) < 2):

@@ -37,6 +37,7 @@ def denoise(
     strength: float = 1.0,
     along: str | None = None,
     separate_channels: bool = False,
+    skip_channels: str | Sequence[str | int] = (),
     remove: str | Sequence[str] = (),
     mosaic: bool | None = None,
     seed: int = 0,
@@ -73,6 +74,9 @@ def denoise(
         axis with `axes`. By default each plane is denoised on its own.
     separate_channels : bool
         Denoise each channel on its own. By default many bands go by the spectra that they share.
+    skip_channels : sequence of str or int
+        Channels to copy unchanged, by name or by number from 0. Those that the metadata shows to
+        hold classes, flags or errors are copied too, unless "none" is given.
     remove : sequence of str
         Defects to repair as well: "hot-pixels", which covers dead ones, impulses and cosmic rays,
         and "stripes" along rows or columns.
@@ -115,6 +119,7 @@ def run(
     strength: float = 1.0,
     along: str | None = None,
     separate_channels: bool = False,
+    skip_channels: str | Sequence[str | int] = (),
     remove: str | Sequence[str] = (),
     mosaic: bool | None = None,
     seed: int = 0,
@@ -209,6 +214,7 @@ def submit(
     strength: float = 1.0,
     along: str | None = None,
     separate_channels: bool = False,
+    skip_channels: str | Sequence[str | int] = (),
     remove: str | Sequence[str] = (),
     mosaic: bool | None = None,
     seed: int = 0,
@@ -262,6 +268,7 @@ def run_batch(
     strength: float = 1.0,
     along: str | None = None,
     separate_channels: bool = False,
+    skip_channels: str | Sequence[str | int] = (),
     remove: str | Sequence[str] = (),
     mosaic: bool | None = None,
     seed: int = 0,
@@ -372,6 +379,7 @@ def preview(
     strength: float = 1.0,
     along: str | None = None,
     separate_channels: bool = False,
+    skip_channels: str | Sequence[str | int] = (),
     remove: str | Sequence[str] = (),
     mosaic: bool | None = None,
     seed: int = 0,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from gigadenoise._jobs.channels import copied_channels, recognised_remarks
 from gigadenoise._numerics import mosaics, type_limits
 from gigadenoise._numerics.noise.model import NoiseModel, noise_of, with_channels
 from gigadenoise._numerics.placed import Placed
@@ -72,6 +73,10 @@ class Operation(ABC):
 
     def working_bytes(self, info: ImageInfo, planes: int, height: int, width: int) -> int:
         return np.dtype(float).itemsize * info.size("c") * height * width
+
+    def remarks(self, info: ImageInfo) -> list[str]:
+        """What the user should know that it does to this image, a sentence each."""
+        return []
 
     def trial(self, info: ImageInfo, channels: int) -> "Operation":
         """This operation, ready to run on a test pattern."""
@@ -204,8 +209,13 @@ class Denoise(Operation):
         put_back_hidden(result, tile.core, tile.info, tile.part.box)
         return type_limits.mark_holes(tile.core, result, tile.info.nodata)
 
+    def remarks(self, info: ImageInfo) -> list[str]:
+        return recognised_remarks(self.settings, info)
+
     def trial(self, info: ImageInfo, channels: int) -> "Denoise":
-        return Denoise(self._known_settings(info), NoiseModel.white(10.0, channels))
+        return Denoise(
+            replace(self._known_settings(info), skip_channels=()), NoiseModel.white(10.0, channels)
+        )
 
     def _known_settings(self, info: ImageInfo) -> Settings:
         """As far as a job knows before its fit, so that all its steps get the same answer."""
@@ -220,8 +230,3 @@ def settled(settings: Settings, info: ImageInfo) -> Settings:
         settings = replace(settings, along=None)
     tagged = info.mosaic and settings.recipe.uses_noise
     return replace(settings, mosaic=True) if settings.mosaic is None and tagged else settings
-
-
-def copied_channels(settings: Settings, info: ImageInfo) -> set[int]:
-    """Those that are not denoised."""
-    return set() if info.alpha is None else {info.alpha}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gigadenoise._jobs.bands import with_band_noise
+from gigadenoise._jobs.channels import copied_channels
 from gigadenoise._jobs.failures import cause
 from gigadenoise._jobs.neighbours import along_advice, helpful_axis, with_plane_noise
 from gigadenoise._jobs.operations import Denoise, settled
@@ -63,7 +64,8 @@ def fit_windows(
 
     info, options = image.info, fit_options(settings)
     options |= {"mosaic": True} if info.mosaic and settings.mosaic is None else {}
-    model = fit_noise(windows, kind=kind, nodata=info.nodata, alpha=info.alpha, **options)
+    copied = copied_channels(settings, info)
+    model = fit_noise(windows, kind=kind, nodata=info.nodata, copied=copied, **options)
     return with_band_noise(Denoise(Settings(), model), kind, info, windows)
 
 

@@ -10,6 +10,7 @@ from gigadenoise._errors import InputError, JobError
 from gigadenoise._jobs import resume, sizing, tasks
 from gigadenoise._jobs.bands import has_many_bands
 from gigadenoise._jobs.carrying import carry
+from gigadenoise._jobs.channels import copied_channels
 from gigadenoise._jobs.compare import scale_warnings
 from gigadenoise._jobs.control import Cancelled, Control
 from gigadenoise._jobs.failures import InputChangedError
@@ -58,7 +59,9 @@ class Steps:
             self._require_unchanged(state)
         earlier = resume.resumable_record(plan, self.work_dir) if self._has_earlier_work else None
         self._warn(*plan.source.warnings, *scale_warnings(plan.source, plan.reference))
-        self._warn(*writers.remarks(plan.info, plan.target.format))
+        self._warn(
+            *plan.operation.remarks(plan.info), *writers.remarks(plan.info, plan.target.format)
+        )
         self.runner = self.runner.with_worker_check(check_worker, (plan, self.lock), control)
         work, record = self._begin(earlier)
         self.has_begun = True
@@ -173,7 +176,8 @@ class Steps:
             work, laid_out = self._lay_out(replace(work.plan, operation=operation))
             record |= laid_out
         self._write(work, record | {"noise": model.to_dict()})
-        if not any(model.sigma):
+        info = work.plan.info
+        if not any(model.sigma) and len(copied_channels(asked.settings, info)) < info.size("c"):
             self._warn("No noise was found where the image was sampled, so it is left as it is.")
         return work, operation
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral, Real
+from typing import Any
 
 from gigadenoise._declaring import option
 from gigadenoise._errors import InputError
@@ -74,6 +75,20 @@ def _checked_defects(given: object) -> tuple[str, ...]:
     return tuple(name for name in DEFECTS if name in names)
 
 
+def _channel_names(text: str) -> tuple[str, ...]:
+    return tuple(filter(None, map(str.strip, re.split("[,;]", text))))
+
+
+def _checked_channels(given: object) -> tuple[str | int, ...]:
+    if given is None or isinstance(given, str):
+        return _channel_names(given or "")
+    entries: list[Any] = list(given) if isinstance(given, Iterable) else [given]
+    for entry in entries:
+        if isinstance(entry, bool) or not isinstance(entry, str | Integral):
+            raise InputError(f"skip_channels has {entry!r}; give names, or numbers from 0.")
+    return tuple(str(entry) if isinstance(entry, str) else int(entry) for entry in entries)
+
+
 def _choice(text: str) -> bool | None:
     choices = {"auto": None, "yes": True, "no": False, "true": True, "false": False}
     if text.lower() not in choices:
@@ -91,6 +106,12 @@ class Settings:
     seed: int = _filter(0, "For random draws.", "N")
     along: str | None = _filter(None, "Also use the neighbouring planes on this axis.", "z|t")
     separate_channels: bool = _filter(False, "Denoise each channel on its own.")
+    skip_channels: tuple[str | int, ...] = _filter(
+        (),
+        "Copy these channels unchanged, by name or by number from 0.",
+        "NAMES",
+        parse=_channel_names,
+    )
     remove: tuple[str, ...] = _filter(
         (), f"Also repair these defects: {','.join(DEFECTS)}.", "NAMES", parse=_names
     )
@@ -101,6 +122,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "remove", _checked_defects(self.remove))
+        object.__setattr__(self, "skip_channels", _checked_channels(self.skip_channels))
         if self.mosaic not in (None, True, False):
             raise InputError(f"mosaic is {self.mosaic!r}; give True, False, or None to find out.")
         if self.method not in METHODS:

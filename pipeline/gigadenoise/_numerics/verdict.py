@@ -69,6 +69,7 @@ def judge(
         warnings.append("The image looks like a raw colour mosaic; if it is one, add --mosaic yes.")
     channels = noise.channels * (len(before[0]) // len(noise.channels))
     noisy = [c for c, each in enumerate(channels) if each.sigma * settings.strength > 0]
+    noisy = [c for c in noisy if c not in settings.skip_channels]
     judged, defects = [], set()
     for c in noisy[:: -(-len(noisy) // _MOST_JUDGED) or 1]:
         source, result = (

@@ -6,11 +6,13 @@ from typing import Any
 from gigadenoise._errors import InputError
 
 
+def install_command(extra: str) -> str:
+    return f"pip install 'gigadenoise[{extra}]'"
+
+
 def missing_extra(extra: str, subject: str) -> InputError:
     """`subject` starts the sentence, as "a.czi is CZI, which" does."""
-    return InputError(
-        f"{subject} needs a package that is not installed: pip install 'gigadenoise[{extra}]'"
-    )
+    return InputError(f"{subject} needs a package that is not installed: {install_command(extra)}")
 
 
 def library(module: str, extra: str, subject: str) -> Any:

@@ -41,11 +41,11 @@ def fit(image, **options):
     return fit_noise(windows, **options)
 
 
-def denoise(image, noise="auto", *, nodata=None, alpha=None, dtype=None, **settings):
+def denoise(image, noise="auto", *, nodata=None, copied=(), dtype=None, **settings):
     """`noise` is a kind, a model or a sigma."""
     planes = image[None] if image.ndim == 2 else image
     if isinstance(noise, str):
-        noise = fit(planes, kind=noise, nodata=nodata, alpha=alpha)
+        noise = fit(planes, kind=noise, nodata=nodata, copied=copied)
     elif not isinstance(noise, NoiseModel):
         noise = NoiseModel.white(noise)
     _, height, width = planes.shape
@@ -55,6 +55,6 @@ def denoise(image, noise="auto", *, nodata=None, alpha=None, dtype=None, **setti
         settings=Settings(**settings),
         noise=noise,
         nodata=nodata,
-        copied=() if alpha is None else (alpha,),
+        copied=copied,
         dtype=dtype,
     ).reshape(image.shape)

@@ -90,7 +90,7 @@ def test_clipping_is_seen_through():
 
 def test_each_channel_has_its_own_level_and_alpha_has_none():
     image = scene() + np.reshape([3, 20, 9], (3, 1, 1)) * gaussian((3, 256, 256))
-    model = fit(image, alpha=2)
+    model = fit(image, copied=[2])
     assert model.kind == "white"
     assert model.sigma == pytest.approx((3, 20, 0), rel=0.05)
 

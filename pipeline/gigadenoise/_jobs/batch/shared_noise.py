@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import zlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -81,6 +82,8 @@ def _key(entry: Entry) -> str:
     words = [name if on else f"no-{name}" for name, on in asked.items() if on != usual[name]]
     if along := entry.operation.settings.along:
         words.append(f"along-{along}")
+    if skipped := entry.operation.settings.skip_channels:  # The key is part of a file's name.
+        words.append(f"skip-{zlib.crc32(repr(skipped).encode()):08x}")
     return "-".join([str(entry.operation.noise), *words])
 
 
@@ -106,18 +109,20 @@ def _fit(entries: list[Entry], kind: str) -> NoiseModel | None:
     sampled, windows, wanted = [], [], None
     for entry in entries:
         with contextlib.suppress(InputError, JobError, OSError):
-            image = entry.planner(entry.operation).source
-            info = image.info
-            traits = (info.size("c"), str(info.nodata), info.alpha, info.mosaic)
+            plan = entry.planner(entry.operation)
+            info = plan.source.info
+            traits = (info.size("c"), str(info.nodata), info.alpha, info.mosaic, info.categorical)
             if wanted in (None, traits):
-                windows += read_samples(image)
-                sampled.append(image)
+                windows += read_samples(plan.source)
+                sampled.append(plan)
                 wanted = traits
         if len(sampled) == _IMAGES_SAMPLED:
             break
     if not sampled:
         return None
-    first, settings = sampled[0], entries[0].operation.settings
+    first, operation = sampled[0].source, sampled[0].operation
+    assert isinstance(operation, Denoise)
+    settings = operation.settings
     fitted = Denoise(settings, fit_windows(first, kind, settings, windows))
     return with_plane_noise(
         fitted, kind, first.info, sample_boxes(first), partial(read_samples, first)

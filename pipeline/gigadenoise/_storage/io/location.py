@@ -8,6 +8,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from gigadenoise._errors import InputError
+from gigadenoise._storage.extras import install_command
 
 _URL = re.compile(r"(?:[a-z][\w+.-]+::)*([a-z][\w+.-]+)://", re.IGNORECASE)
 _EXTRAS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs", "az": "azure", "abfs": "azure"}
@@ -184,7 +185,7 @@ class Location:
             fs, path = fsspec.core.url_to_fs(self.url, **self._options())
         except ImportError as error:
             extra = _EXTRAS.get(self.url.partition(":")[0])
-            cure = f"pip install 'gigadenoise[{extra}]'" if extra else redact(str(error))
+            cure = install_command(extra) if extra else redact(str(error))
             raise InputError(f"{self} needs a package that is not installed: {cure}") from None
         except (ValueError, TypeError) as error:
             raise InputError(f"Cannot reach {self}: {redact(str(error))}") from None

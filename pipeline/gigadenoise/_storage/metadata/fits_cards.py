@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from typing import IO, Any
 
-from gigadenoise._errors import InputError
+from gigadenoise._storage.extras import library
 from gigadenoise._storage.image import Axis
 from gigadenoise._storage.metadata.units import LENGTHS, TIMES, unit_name
 
@@ -32,13 +32,7 @@ _SYMBOLS = {
 
 
 def astropy_fits(need: str) -> Any:
-    try:
-        from astropy.io import fits
-    except ImportError:
-        raise InputError(
-            f"{need} needs a package that is not installed: pip install 'gigadenoise[fits]'"
-        ) from None
-    return fits
+    return library("astropy.io.fits", "fits", need)
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gigadenoise._storage.extras import install_command
 from gigadenoise._storage.image import Axis, ImageInfo
 from gigadenoise._storage.metadata.embedded import GDAL_METADATA
 
@@ -23,7 +24,7 @@ _USER_DEFINED = 32767
 _PIXEL_IS_POINT = 2
 _UNITS = {9001: "meter", 9002: "foot", 9036: "kilometer"}
 
-GEO_EXTRA = "pip install 'gigadenoise[geo]'"
+GEO_EXTRA = install_command("geo")
 
 
 def has_gdal() -> bool:

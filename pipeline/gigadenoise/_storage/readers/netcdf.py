@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from gigadenoise._errors import InputError
+from gigadenoise._storage.extras import missing_extra
 from gigadenoise._storage.io import files
 from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.metadata.embedded import from_json, to_json
-from gigadenoise._storage.metadata.georeferencing import GEO_EXTRA
 from gigadenoise._storage.readers import cf
 from gigadenoise._storage.readers.base import axes
 from gigadenoise._storage.readers.base.array_image import combined
@@ -71,9 +71,7 @@ def _engine(location: Location) -> str | None:
     if not (is_named or b"_NCProperties" in files.read(location, 0, 1 << 16)):
         return None
     if not (find_spec("h5netcdf") and find_spec("h5py")):
-        raise InputError(
-            f"{location} is NetCDF-4, which needs a package that is not installed: {GEO_EXTRA}"
-        )
+        raise missing_extra("geo", f"{location} is NetCDF-4, which")
     return "h5netcdf"
 
 

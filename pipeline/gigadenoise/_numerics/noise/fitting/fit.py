@@ -1,7 +1,7 @@
 """Fit a noise model to a sample of windows."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -32,25 +32,28 @@ def fit_noise(
     *,
     kind: str = "auto",
     nodata: float | None = None,
-    alpha: int | None = None,
+    copied: Collection[int] = (),
     mosaic: bool | None = None,
     destriped: bool = False,
 ) -> NoiseModel:
-    """Fit each channel of (c, h, w) windows. One that shows no noise gets a sigma of 0.
+    """Fit each channel of (c, h, w) windows. One that is copied or shows no noise gets 0.
 
     The windows start on even rows and columns. If `destriped`, stripes are not counted as noise.
     """
     if kind not in KINDS:
         raise InputError(f"noise is {kind!r}; choose one of {', '.join(KINDS)}.")
+    if len(copied) == len(windows[0]):
+        return NoiseModel.white(0, len(copied))
     if mosaic is None:
         mosaic = mosaics.shows_in(windows)
     traits = TRAITS[kind]
     if mosaic:  # A sensor's own pixels share no noise. What its four planes share is the scene.
         windows = [mosaics.split(window) for window in windows]
         traits = traits._replace(correlated=bool(traits.correlated))
-    floor = functools.cache(lambda: noise_floor([w[:alpha] for w in windows]))
+    fitted = [channel for channel in range(len(windows[0])) if channel not in copied]
+    floor = functools.cache(lambda: noise_floor([w[fitted] if copied else w for w in windows]))
     fit = ChannelFit((), nodata, traits, floor, destriped)
-    channels = _channels(windows, alpha, fit)
+    channels = _channels(windows, fitted, fit)
     components = () if fit.traits.correlated is False else _components(windows, channels, fit)
     if len(windows) > 1:
         channels = [_widened(noise) for noise in channels]
@@ -58,10 +61,10 @@ def fit_noise(
 
 
 def _channels(
-    windows: Sequence[np.ndarray], alpha: int | None, fit: ChannelFit
+    windows: Sequence[np.ndarray], fitted: list[int], fit: ChannelFit
 ) -> list[ChannelNoise]:
     count = len(windows[0])
-    fits = {c: replace(fit, planes=[w[c] for w in windows]) for c in range(count) if c != alpha}
+    fits = {c: replace(fit, planes=[w[c] for w in windows]) for c in fitted}
     noises = {c: each.noise() for c, each in fits.items()}
     any_coloured = any(noise.grain for noise in noises.values())
     for c, noise in noises.items():
