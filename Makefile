@@ -20,12 +20,13 @@ lint: $(VENV)/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# The fastest peer needs Python 3.12 or later. Keep the machine idle: this takes 15 minutes.
+# The fastest peer needs Python 3.12 or later. Keep the machine idle: this takes 30 minutes.
 benchmark: $(BIN)/uv
 	$(BIN)/uv pip install -q --python $(BIN)/python --compile-bytecode -e . --group benchmark
 	$(BIN)/python workflows/benchmarks/quality.py --data $(DATA)
 	$(BIN)/python workflows/benchmarks/speed.py --data $(DATA)
 	$(BIN)/python workflows/benchmarks/throughput.py --data $(DATA)
+	$(BIN)/python workflows/benchmarks/stacks.py --data $(DATA)
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gigadenoise needs Python 3.11 or later: try make PYTHON=python3.12")'

@@ -45,6 +45,13 @@ def test_the_speed_benchmark_scores_a_peer_too(run, data, tmp_path):
     assert (tmp_path / "speed.png").exists()
 
 
+def test_the_stack_benchmark_shows_the_gain_and_clears_up(run, data, tmp_path):
+    printed = run("benchmarks/stacks.py", "--data", data)
+    apart, fast = map(float, cells(printed, "brain")[:2])
+    assert fast > apart + 1
+    assert not list(tmp_path.iterdir())
+
+
 def test_the_throughput_benchmark_runs_its_jobs_and_clears_up(run, data, tmp_path):
     printed = run("benchmarks/throughput.py", "--data", data)
     before, after = map(float, re.search(r"(\S+) to (\S+) dB", printed).groups())

@@ -37,6 +37,14 @@ def reference_bm3d(image: np.ndarray, sigma: float) -> np.ndarray:
     return bm3d.bm3d(image / 255, sigma / 255, profile) * 255
 
 
+def reference_bm4d(volume: np.ndarray, sigma: float) -> np.ndarray:
+    import bm4d
+
+    profile = bm4d.BM4DProfile()
+    profile.num_threads = 1
+    return bm4d.bm4d(volume / 255, sigma / 255, profile) * 255
+
+
 def scikit_image_means(image: np.ndarray, sigma: float) -> np.ndarray:
     options = {"patch_size": 5, "patch_distance": 6, "h": 0.6 * sigma, "sigma": sigma}
     return denoise_nl_means(image.astype(np.float32), preserve_range=True, **options)

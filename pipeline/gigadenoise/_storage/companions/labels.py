@@ -58,7 +58,7 @@ class LabelCopy:
 
     def write_tile(self, level: int, index: int) -> None:
         """The level before must be whole. It is thinned, as a mean of two labels is a third."""
-        number, box = self.grid(level).tile(index)
+        [number], box = self.grid(level).tile(index)
         plane = self.levels[level].info.plane_at(number)
         source, step = (self.levels[level - 1], 2) if level else (self._label.image, 1)
         area = box.doubled().inside(source.info.plane_shape) if level else box

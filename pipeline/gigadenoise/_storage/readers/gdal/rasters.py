@@ -7,6 +7,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from gigadenoise._errors import DamagedDataError, InputError
+from gigadenoise._storage.extras import missing_extra
 from gigadenoise._storage.io import files
 from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.metadata import georeferencing
@@ -63,10 +64,7 @@ def _by_windows(location: Location, is_map: bool) -> FoundImage | None:
 
 def _vrt(location: Location) -> FoundImage:
     if not georeferencing.has_gdal():
-        raise InputError(
-            f"{location} is a VRT, which needs a package that is not installed: "
-            f"{georeferencing.GEO_EXTRA}"
-        )
+        raise missing_extra("geo", f"{location} is a VRT, which")
     members = tuple(dict.fromkeys(_members(location, ())))
     with opened(location, None) as dataset:
         found = _found("VRT", location, None, dataset)
