@@ -62,8 +62,9 @@ def test_the_files_equal_those_of_a_local_run(server, workers, keys, quiet, targ
     heal(server)
     assert failures >= 5 if share else failures == 0
     assert report["psnr"] > 20
-    of_chunks = [one.method for one in server.requests[start:] if "noisy.zarr/c/" in one.path]
-    assert {*of_chunks} == {"GET"}  # One request reads a chunk: none asks for its size first.
+    # One request reads a chunk. Only the first is asked after, to see that there are any.
+    of_chunks = [one for one in server.requests[start:] if "noisy.zarr/c/" in one.path]
+    assert {one.method for one in of_chunks if not one.path.endswith("/c/0/0")} == {"GET"}
     assert shards_of(server, url, target) == without_root(quiet)
 
 

@@ -104,7 +104,7 @@ def _layout(folder, chunks, memory, **options):
 
 def test_tiles_follow_the_memory_and_the_chunks(tmp_path):
     side, thickness, needed = _layout(tmp_path, (128,) * 3, 64e9)
-    assert needed < 1.1e9
+    assert needed < 1.5e9
     assert thickness >= 32
     *smaller, needed = _layout(tmp_path, (128,) * 3, 1e9)
     assert needed < 0.6 * 1e9

@@ -186,8 +186,8 @@ def test_holes_come_back_and_spoil_no_neighbour():
     holed[4], holed[8:10, 20:40, 20:40] = np.nan, np.nan
     result = along(holed)
     assert np.array_equal(np.isnan(result), np.isnan(holed))
-    near = [3, 5, 7, 10]
-    assert psnr(result[near], clean[near]) > psnr(along(with_noise(clean))[near], clean[near]) - 1
+    near, apart = [3, 5, 7, 10], gigadenoise.denoise(with_noise(clean), sigma=SIGMA, axes="zyx")
+    assert psnr(result[near], clean[near]) > psnr(apart[near], clean[near]) + 1
 
 
 @pytest.mark.parametrize("kind", ["blurred", "doubled"])

@@ -23,7 +23,7 @@ def scripted_clock(monkeypatch):
 
     def apply(self, window, dtype):
         if np.ptp(window.pixels):
-            area = (window.box.shape[0] + MARGINS) * (window.box.shape[1] + MARGINS)
+            area = (window.part.box.shape[0] + MARGINS) * (window.part.box.shape[1] + MARGINS)
             clock.now = now() + SECONDS_PER_PIXEL[self.settings.preset] * area
         return window.core
 

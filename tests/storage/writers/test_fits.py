@@ -204,7 +204,7 @@ def test_what_fits_cannot_take_is_refused(tmp_path, options, message):
 
 def test_a_target_names_its_extra(tmp_path, monkeypatch):
     np.save(tmp_path / "a.npy", SCIENCE)
-    monkeypatch.setitem(sys.modules, "astropy.io", None)
+    monkeypatch.setitem(sys.modules, "astropy.io.fits", None)
     with pytest.raises(InputError, match=r"gigadenoise\[fits\]"):
         convert(tmp_path / "a.npy", tmp_path / "b.fits")
 

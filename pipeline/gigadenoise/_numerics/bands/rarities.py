@@ -16,6 +16,7 @@ GRID = _CELLS[-1]
 HALO = 2 * sum(3 * cell - 1 for cell in _CELLS) + 2 + GRID
 
 _LINE_BANDS = 3
+_MOST_FROM_A_BAND = np.float32(9)
 _BAND_BAR = np.float32(5.3)
 """Noise is this many sigmas from zero once in ten million, and `_energy_bar` is as rare."""
 
@@ -86,12 +87,12 @@ def _box_scores(cells: np.ndarray, scale: np.float32) -> np.ndarray:
 
 
 @inline
-def _add_energies(planes: np.ndarray, energies: np.ndarray) -> None:
+def _add_energies(planes: np.ndarray, most: np.float32, energies: np.ndarray) -> None:
     for band in range(len(planes)):
         for y in range(len(energies)):
             source, target = planes[band, y], energies[y]
             for x in range(len(target)):
-                target[x] += source[x] * source[x]
+                target[x] += min(source[x] * source[x], most)
 
 
 @inline
@@ -108,7 +109,7 @@ def _pixels_of(index: int, cell: int, size: int) -> range:
 def _take_spectra(rest: np.ndarray, scores: np.ndarray, cell: int, bar: np.float32) -> bool:
     """Take from each pixel its part along the mean spectrum of the strongest box that it is in."""
     energies, found = np.zeros_like(scores[0]), False
-    _add_energies(scores, energies)
+    _add_energies(scores, np.float32(np.inf), energies)
     for row, column in np.ndindex(energies.shape):
         strongest, best_row, best_column = bar, -1, -1
         for v in _around(row, energies.shape[0]):
@@ -134,13 +135,15 @@ def _take_along(pixel: np.ndarray, spectrum: np.ndarray, energy: np.float32) -> 
 
 @kernel
 def _take_lone_pixels(rest: np.ndarray, bar: np.float32) -> bool:
-    energies, found = np.zeros(rest.shape[1:], np.float32), False
-    _add_energies(rest, energies)
-    for y, x in np.ndindex(energies.shape):
-        if energies[y, x] > bar:
-            found = True
-            for band in range(len(rest)):
-                rest[band, y, x] = 0
+    """A pixel that is off in many bands is taken whole. A few bad bands do not make it so."""
+    energies, found = np.zeros_like(rest[0]), False
+    _add_energies(rest, _MOST_FROM_A_BAND, energies)
+    for band, y in np.ndindex(rest.shape[:2]):
+        line, energy = rest[band, y], energies[y]
+        for x in range(len(line)):
+            is_rare = (energy[x] > bar) | (abs(line[x]) > _BAND_BAR)
+            line[x] = 0 if is_rare else line[x]
+            found |= is_rare
     return found
 
 

@@ -94,13 +94,12 @@ def _transients(estimate: Planes, z: int, box: Box) -> np.ndarray:
 
 
 def local_pass(noisy: Planes, part: Part, method: str, variances: Sequence[float]) -> Planes:
-    """Runs overlap by a quarter, over which each fades into the next."""
+    """A long run shares its first and last planes with its neighbours, and they are averaged."""
     channels, box = len(noisy[part.planes.start].pixels), part.box
     length = min(LONGEST_RUN, _MOST_COMPONENTS // channels)
-    overlap = length // 4
+    overlap = int(length > 3)
+    stride = length - overlap
     result: Planes = {}
-    rising = np.arange(1, overlap + 1, dtype=np.float32) / np.float32(overlap + 1)
-    weights, stride = [*rising, *[1] * (length - 2 * overlap), *rising[::-1]], length - overlap
     around = box.grown(scales.HALO)
     volume = np.empty((min(length, part.depth), channels, *around.shape), np.float32)
     for start in range((part.planes.start - overlap) // stride * stride, part.planes.stop, stride):
@@ -112,10 +111,10 @@ def local_pass(noisy: Planes, part: Part, method: str, variances: Sequence[float
             Placed(pixels, *around.origin), box, method, variances, len(run)
         )
         planes = dict(zip(run, np.split(clean.view(box), len(run)), strict=True))
-        for z, weight in enumerate(weights, start):
-            if z in part.planes:
-                earlier = result[z].pixels if z in result else 0
-                result[z] = Placed(weight * planes[z] + earlier, *box.origin)
+        for z in part.planes:
+            if start <= z < start + length:
+                own = (result[z].pixels + planes[z]) / 2 if z in result else planes[z].copy()
+                result[z] = Placed(own, *box.origin)
     return result
 
 
