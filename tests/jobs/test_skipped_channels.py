@@ -11,11 +11,11 @@ from astropy.io import fits
 import gigadenoise
 from gigadenoise import InputError
 from tests.jobs.support import load, run_here
-from tests.numerics.noise.scenes import to_bytes
+from tests.numerics.noise.scenes import scene, to_bytes
 from tests.numerics.stacks import cube, with_noise
 from tests.preview.support import command
 
-PIXELS = to_bytes(with_noise(cube(4), 10))
+PIXELS = to_bytes(with_noise(np.stack([scene(64, 64)] * 4), 10))
 CLASSES = np.random.default_rng(0).integers(0, 12, (64, 64), dtype="u1")
 
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.ndimage import distance_transform_edt
 
-from gigadenoise._numerics import tile_filter, window
+from gigadenoise._numerics import memory, tile_filter, window
 from gigadenoise._numerics.adapter import NoiseAdapter
 from gigadenoise._numerics.noise.channel import ChannelNoise, Component, Grain, ImageNoise
 from gigadenoise._numerics.noise.model import NoiseModel
@@ -229,4 +229,4 @@ def test_working_bytes_bounds_the_memory(preset, model):
         peak = tracemalloc.get_traced_memory()[1] + image.nbytes
     finally:
         tracemalloc.stop()
-    assert peak < window.working_bytes(*image.shape, Settings(preset=preset))
+    assert peak < memory.working_bytes(*image.shape, Settings(preset=preset))

@@ -161,10 +161,12 @@ class Denoise(Operation):
 
         settings = settled(self.settings, info)
         model = with_channels(self._or_white().model, info.size("c"))
-        return Halo(halo(settings, model), plane_halo(settings), settings.along)
+        pixels = halo(settings, model, copied_channels(settings, info))
+        return Halo(pixels, plane_halo(settings), settings.along)
 
     def working_bytes(self, info: ImageInfo, planes: int, height: int, width: int) -> int:
-        from gigadenoise._numerics.window import is_mosaic, stack_bytes, working_bytes
+        from gigadenoise._numerics.memory import stack_bytes, working_bytes
+        from gigadenoise._numerics.window import is_mosaic
 
         if along := self.along(info):
             known = self._or_white()

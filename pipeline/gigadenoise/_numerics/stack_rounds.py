@@ -1,8 +1,8 @@
 """The presets' rounds for stacks. This module needs neither NumPy nor Numba.
 
-Spacings and reaches were chosen for their cost. The rest was fitted by CMA-ES to the mean PSNR of
-small stacks at σ = 15 to 50, with a charge for time: a crop of under a tenth of each of brain,
-carphone and swan, two synthetic volumes of cells, and two panned photographs.
+Spacings, reaches and the group sizes of `fast` were chosen for their cost. The rest was fitted by
+CMA-ES to the mean PSNR of small stacks at σ = 15 to 50, with a charge for time: a crop of under a
+tenth of each of brain, carphone and swan, two synthetic volumes of cells and two panned pictures.
 """
 
 from typing import NamedTuple

@@ -1,23 +1,17 @@
-"""What a preset does to a stack: the local pass over runs of planes, then its stack rounds.
+"""What a preset does to a stack: the local pass, its stack rounds, and two safeguards."""
 
-The local pass takes the planes of a run as channels. In each region it turns them into components,
-so that what they share gathers in a few, and finds the subspace of each component's patches.
-"""
-
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from gigadenoise._numerics.denoisers import adaptive, contrast
 from gigadenoise._numerics.denoisers.local import scales
 from gigadenoise._numerics.denoisers.stacks import rounds
-from gigadenoise._numerics.denoisers.stacks.volumes import fill_volume
+from gigadenoise._numerics.denoisers.stacks.local_pass import LONGEST_RUN, denoise_runs
 from gigadenoise._numerics.placed import Placed, Planes
 from gigadenoise._numerics.settings import Settings
 from gigadenoise._tiling import Box, Part
 
-LONGEST_RUN = 8
-_MOST_COMPONENTS = 12
 _SLIDING_COPIES, _RUN_COPIES = 6, 4  # Besides the estimate, as measured.
 _UNSURE = np.float32(0.45)  # Sigmas by which estimates of a still scene differ.
 _PHASE = 17  # Any number of planes will do that is larger than a group is deep.
@@ -43,20 +37,18 @@ def working_bytes(settings: Settings, planes: int, area: Callable[[int, int], in
 
 def denoise(noisy: Planes, part: Part, settings: Settings, whiteness: adaptive.Whiteness) -> Planes:
     """Denoise a part, from planes that hold all of the stack within its halos."""
-    plans, parts = settings.recipe.stack_rounds, [part.padded(contrast.HALO, 1)]
+    plans, method = settings.recipe.stack_rounds, settings.method
+    parts = [part.padded(contrast.HALO, 1)]  # Each pass works on what the later ones look at.
     for plan in reversed(plans):
         parts.insert(0, parts[0].padded(rounds.HALO, rounds.plane_halo(plan)))
-    estimate, anchors = local_pass(noisy, parts[0], settings.method, whiteness.variances), []
+    estimate, anchors = denoise_runs(noisy, parts[0], method, whiteness.variances), []
     for number, (plan, inner) in enumerate(zip(plans, parts[1:], strict=True)):
-        estimate, own = rounds.refine(
-            noisy, estimate, inner, plan, settings.method, number * _PHASE
-        )
+        estimate, own = rounds.refine(noisy, estimate, inner, plan, method, number * _PHASE)
         anchors.append(own)
     area, result = parts[-1].box, {}
     for z in part.planes:
-        result[z] = contrast.restore_contrast(
-            noisy[z], estimate[z], _transients(estimate, z, area), area
-        )
+        flashes = _transients(estimate, z, area)
+        result[z] = contrast.restore_contrast(noisy[z], estimate[z], flashes, area)
         estimate.pop(z - 1, None)
         if (trust := anchors[0][z].trust(part.box)) is not None:
             _fall_back(noisy[z], result[z], trust, part, settings, whiteness)
@@ -79,11 +71,9 @@ def _fall_back(
     doubt, box = 1 - trust[box.rows, box.columns], box.shifted(*part.box.origin)
     known = box.padded(adaptive.halo(settings), part.image_shape)
     plane = Placed(noisy.view(known).copy(), *known.origin)
-    alone, blend = (
-        adaptive.denoise(plane, box, part.image_shape, settings, whiteness),
-        result.view(box),
-    )
-    np.copyto(blend, blend + doubt * (alone.view(box) - blend), where=doubt > 0)
+    alone = adaptive.denoise(plane, box, part.image_shape, settings, whiteness).view(box)
+    blend = result.view(box)
+    np.copyto(blend, blend + doubt * (alone - blend), where=doubt > 0)
 
 
 def _transients(estimate: Planes, z: int, box: Box) -> np.ndarray:
@@ -91,34 +81,3 @@ def _transients(estimate: Planes, z: int, box: Box) -> np.ndarray:
     others = [estimate[n].view(box) for n in (z - 1, z + 1) if n in estimate]
     middle, doubt = (others[0] + others[-1]) / 2, _UNSURE + 2 * np.abs(others[0] - others[-1])
     return contrast.beyond(estimate[z].view(box), middle - doubt, middle + doubt)
-
-
-def local_pass(noisy: Planes, part: Part, method: str, variances: Sequence[float]) -> Planes:
-    """A long run shares its first and last planes with its neighbours, and they are averaged."""
-    channels, box = len(noisy[part.planes.start].pixels), part.box
-    length = min(LONGEST_RUN, _MOST_COMPONENTS // channels)
-    overlap = int(length > 3)
-    stride = length - overlap
-    result: Planes = {}
-    around = box.grown(scales.HALO)
-    volume = np.empty((min(length, part.depth), channels, *around.shape), np.float32)
-    for start in range((part.planes.start - overlap) // stride * stride, part.planes.stop, stride):
-        run = _run_from(start, length, part.depth)
-        pixels = fill_volume(volume, noisy, run, around, part.image_shape).reshape(
-            -1, *around.shape
-        )
-        clean = scales.denoise_scales(
-            Placed(pixels, *around.origin), box, method, variances, len(run)
-        )
-        planes = dict(zip(run, np.split(clean.view(box), len(run)), strict=True))
-        for z in part.planes:
-            if start <= z < start + length:
-                own = (result[z].pixels + planes[z]) / 2 if z in result else planes[z].copy()
-                result[z] = Placed(own, *box.origin)
-    return result
-
-
-def _run_from(start: int, length: int, depth: int) -> range:
-    """At an end of the stack, a run is moved inward so that it keeps its length."""
-    start = max(min(start, depth - length), 0)
-    return range(start, min(start + length, depth))

@@ -10,7 +10,7 @@ from gigadenoise._tiling import Box
 
 def fill_volume(
     volume: np.ndarray, planes: Planes, numbers: range, box: Box, image_shape: tuple[int, int]
-) -> np.ndarray:
+) -> None:
     """Fill (planes, channels, height, width), whose last two axes are contiguous, with a box."""
     inside = box.inside(image_shape)
     for target, z in zip(volume, numbers, strict=True):
@@ -18,7 +18,6 @@ def fill_volume(
         if inside != box:
             for channel in target:
                 _mirror(channel, inside.shifted(-box.top, -box.left))
-    return volume
 
 
 @kernel
