@@ -1,7 +1,7 @@
 """The side and thickness of tiles that span planes: those that waste least and fit in memory."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import product
 
 from gigadenoise._jobs.operations import Halo, Operation
@@ -22,7 +22,7 @@ def cheapest_tile(
     info: ImageInfo,
     chunks: tuple[int, int, int],
     operation: Operation,
-    sides: Iterable[int],
+    sides: Sequence[int],
     bytes_for: Callable[[int, int], int],
     memory: float,
     shared: bool,
@@ -45,7 +45,8 @@ def cheapest_tile(
         return waste(tile) * (1 + shared * _IDLE_TILES / len(grid(tile)))
 
     thicknesses = {min(each, info.size(halo.along)) for each in (*_THICKNESSES, chunks[2])} - {1}
-    tiles = sorted(product(sides, thicknesses))
+    covering = min((side for side in sides if side >= max(info.plane_shape)), default=math.inf)
+    tiles = sorted(product((side for side in sides if side <= covering), thicknesses))
     needs = {tile: bytes_for(*tile) for tile in tiles}
     fitting = [tile for tile in tiles if needs[tile] <= memory] or tiles[:1]
     modest = [tile for tile in fitting if needs[tile] <= _BUDGET]

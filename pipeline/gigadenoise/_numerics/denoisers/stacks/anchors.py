@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gigadenoise._numerics.simd.compiling import kernel
 from gigadenoise._tiling import Box
 
 _STEPS = (0.7549, 0.5698)
@@ -33,18 +34,21 @@ class Anchors(NamedTuple):
         """For each pixel of a box, or None if it is 1 in all. It looks three spacings around."""
         if not self.alike.size:
             return None
-        share = _box_sums(self.alike) / _box_sums(np.ones_like(self.alike))
-        trust = np.clip((share.astype(np.float32) - _FEW) / (_MANY - _FEW), 0, 1)
+        trust = np.clip((_shares(self.alike) - _FEW) / (_MANY - _FEW), 0, 1)
         if trust.min() == 1:
             return None
         trust = _interpolated(trust, np.arange(box.top, box.bottom) - self.top, self.spacing)
         return _interpolated(trust.T, np.arange(box.left, box.right) - self.left, self.spacing).T
 
 
-def _box_sums(marks: np.ndarray) -> np.ndarray:
-    side = 2 * _RADIUS + 1
-    squares = np.lib.stride_tricks.sliding_window_view(np.pad(marks, _RADIUS), (side, side))
-    return squares.sum(axis=(2, 3))
+@kernel
+def _shares(marks: np.ndarray) -> np.ndarray:
+    """Of the marks around each that are set."""
+    shares = np.empty(marks.shape, np.float32)
+    for y, x in np.ndindex(marks.shape):
+        near = marks[max(y - _RADIUS, 0) : y + _RADIUS + 1, max(x - _RADIUS, 0) : x + _RADIUS + 1]
+        shares[y, x] = near.sum() / near.size
+    return shares
 
 
 def _interpolated(rows: np.ndarray, places: np.ndarray, spacing: int) -> np.ndarray:
