@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
 import gigadenoise
-from gigadenoise._numerics import window
+from gigadenoise._numerics import memory, window
 from gigadenoise._numerics.bands.mixing import mixed
 from gigadenoise._numerics.bands.moments import moments_of
 from gigadenoise._numerics.bands.rarities import spare_rarities
@@ -203,6 +204,25 @@ def test_tiling_changes_no_bit(cut, model, seed):
     stack[0, 5, 10:14, 10:14] = np.nan
     whole = in_tiles(stack, (depth, *shape), noise, spectra, **options)
     assert in_tiles(stack, sides, noise, spectra, **options).tobytes() == whole.tobytes()
+
+
+def test_working_bytes_bounds_the_memory():
+    noise, stack = (
+        with_channels(MODELS["coarse"], 30),
+        with_noise(cube(30, 200, 200), 10)[None].astype(float),
+    )
+    spectra = fit_spectra(
+        band_samples(stack, window.filtering_for(Settings(), noise, 30), None), 30
+    )
+    stack[..., 150:, :] += 1e6
+    in_tiles(stack[..., 140:160, :20], (1, 20, 20), noise, spectra)
+    tracemalloc.start()
+    try:
+        in_tiles(stack, (1, 200, 200), noise, spectra)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < memory.working_bytes(30, 200, 200, Settings())
 
 
 @pytest.mark.parametrize(("name", "least"), [("cave", 38.0), ("jasper", 38.4)])

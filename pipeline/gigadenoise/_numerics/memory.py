@@ -17,6 +17,8 @@ from gigadenoise._numerics.settings import Settings
 from gigadenoise._numerics.tile_filter import BLOCK
 from gigadenoise._tiling import Part
 
+_WAITING_BYTES = 36  # For a value of a channel outside the bundle at hand, as measured at worst.
+
 
 def working_bytes(channels: int, height: int, width: int, settings: Settings) -> int:
     """A bound on the memory that a plane's tile needs, with its input and its result."""
@@ -25,7 +27,9 @@ def working_bytes(channels: int, height: int, width: int, settings: Settings) ->
     halos = 2 * (white.halo(settings) + repair_halo(settings) + steps)
     block = (min(height, BLOCK) + halos) * (min(width, BLOCK) + halos)
     tile = (height + halos) * (width + halos) + height * width
-    return channels * (settings.recipe.bytes_per_value * block + 8 * tile)
+    together = min(channels, MOST_CHANNELS)
+    per_pixel = together * settings.recipe.bytes_per_value + (channels - together) * _WAITING_BYTES
+    return per_pixel * block + channels * 8 * tile
 
 
 def stack_bytes(tile: Part, filtering: Filtering, dtype: np.dtype) -> int:

@@ -55,24 +55,22 @@ def denoise(
     return results
 
 
-def _centred(plane: Placed, box: Box, spectra: Spectra) -> np.ndarray:
-    pixels, result = plane.view(box), np.empty((len(spectra.related), *box.shape), np.float32)
-    for band, mean, target in zip(spectra.related, spectra.mean, result, strict=True):
-        np.subtract(pixels[band], mean, out=target)
-    return result
-
-
 def _amounts(plane: Placed, box: Box, spectra: Spectra) -> Placed:
-    """How much of each spectrum each pixel holds."""
-    return Placed(mixed(spectra.basis, _centred(plane, box, spectra)), *box.origin)
+    """How much of each spectrum each pixel of a box holds, beyond the mean."""
+    weights = np.zeros((len(spectra.basis), len(plane.pixels)), np.float32)
+    weights[:, spectra.related] = spectra.basis
+    amounts = plane._replace(pixels=mixed(weights, plane.pixels)).view(box)
+    return Placed(amounts - mixed(spectra.basis, spectra.mean[:, None, None]), *box.origin)
 
 
 def _rebuilt(noisy: Placed, amounts: np.ndarray, near: Box, box: Box, spectra: Spectra) -> Placed:
     """A box whose related bands are denoised, from the denoised amounts in the area near it."""
-    removed = _centred(noisy, near, spectra)
-    removed -= mixed(spectra.basis.T, amounts)
+    with_mean = np.concatenate([amounts, np.ones_like(amounts[:1])])
+    removed = mixed(np.column_stack([spectra.basis.T, spectra.mean]), with_mean)
+    around, result = noisy.view(near), noisy.view(box).copy()
+    for band, plane in zip(spectra.related, removed, strict=True):
+        np.subtract(around[band], plane, out=plane)
     rarities.spare_rarities(removed)
-    result = noisy.view(box).copy()
     for band, noise in zip(spectra.related, removed[box.within(near)], strict=True):
         result[band] -= noise
     return Placed(result, *box.origin)
