@@ -145,8 +145,8 @@ def test_the_command_and_a_manifest_take_it(tmp_path):
 @pytest.mark.parametrize(
     ("axes", "options", "words"),
     [
-        ("zyx", {"along": "t"}, "use --along z, or name its axes"),
-        ("cyx", {"along": "z"}, "leave out --along, or name its axes"),
+        ("zyx", {"along": "t"}, "use --along z, or name one of its axes"),
+        ("cyx", {"along": "z"}, "leave out --along, or name one of its axes"),
         ("zyx", {"along": "y"}, "choose z for a volume, or t for a movie"),
         ("zyx", {"along": "z", "preset": "paper"}, "takes planes one by one"),
     ],
@@ -174,6 +174,7 @@ def test_the_summary_advises_the_axis_whose_planes_are_alike(tmp_path):
     assert "--along t" in advice
     assert not _advice(tmp_path, both, "tzyx", along="t")
     assert not _advice(tmp_path, both[0], "zyx")
+    assert not _advice(tmp_path, both[0, [0, 0, 0]], "zyx")
     assert not _advice(tmp_path, with_noise(np.zeros((4, 96, 96))), "zyx")
     assert _advice(tmp_path, with_noise(np.stack([picture(96, 96)] * 4), 150), "zyx")
 

@@ -47,7 +47,7 @@ def test_they_go_by_name_or_number(tmp_path, names, given, copied, sigma):
         _file(tmp_path, names), tmp_path / "out.zarr", skip_channels=given, sigma=sigma
     )
     assert _unchanged(load(tmp_path / "out.zarr")) == copied
-    assert not report.warnings
+    assert len(report.warnings) == (len(copied) == 4)
 
 
 @pytest.mark.parametrize("given", ["e", 4, -1, [1.5], [True], "a"])
@@ -84,6 +84,18 @@ def test_a_class_band_is_recognised_copied_and_named(tmp_path):
 def test_a_data_array_names_its_channels():
     array = xarray.DataArray(PIXELS, {"band": list("abcd")}, ("band", "y", "x"))
     assert _unchanged(gigadenoise.denoise(array, sigma=10, skip_channels=["c"]).values) == [2]
+
+
+def test_the_band_names_of_rioxarray_are_understood():
+    array = xarray.DataArray(PIXELS, dims=("band", "y", "x"), attrs={"long_name": (*"abc", "SCL")})
+    with pytest.warns(UserWarning, match="SCL"):
+        assert _unchanged(gigadenoise.denoise(array, sigma=10).values) == [3]
+
+
+def test_a_model_that_was_fitted_without_a_channel_says_so():
+    model = gigadenoise.estimate_noise(PIXELS, axes="cyx", skip_channels=[0])
+    with pytest.warns(UserWarning, match="Channel 0 has no noise in the model"):
+        gigadenoise.denoise(PIXELS, axes="cyx", noise=model)
 
 
 def test_a_batch_copies_the_errors_and_quality_of_fits(tmp_path):

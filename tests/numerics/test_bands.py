@@ -160,6 +160,20 @@ def test_each_band_gets_its_own_noise_level_whatever_its_texture():
     assert gigadenoise.estimate_noise(noisy[0]).sigma[0] > 3 * sigmas[0]
 
 
+@pytest.mark.parametrize("remove", [(), ("hot-pixels",)])
+def test_hot_pixels_do_not_raise_the_levels(remove):
+    noisy = with_noise(cube(24, 96, 96), 10) + 500 * (gaussian((24, 96, 96), 2) > 2.7)
+    model = gigadenoise.estimate_noise(noisy, axes="cyx", remove=remove)
+    np.testing.assert_allclose(model.sigma, 10, rtol=0.25)
+    assert "between" not in model.to_dict()
+
+
+def test_separate_channels_are_fitted_apart_too():
+    noisy = with_noise(cube(24, 96, 96), 2) + 10 * gaussian((96, 96), 2)
+    model = gigadenoise.estimate_noise(noisy, axes="cyx", separate_channels=True)
+    np.testing.assert_allclose(model.sigma, 10, rtol=0.2)
+
+
 def test_noise_that_next_bands_share_is_removed():
     clean = cube(60, 96, 96)
     noise = gaussian_filter(gaussian(clean.shape, 5), (0.7, 0, 0))
@@ -204,6 +218,16 @@ def test_tiling_changes_no_bit(cut, model, seed):
     stack[0, 5, 10:14, 10:14] = np.nan
     whole = in_tiles(stack, (depth, *shape), noise, spectra, **options)
     assert in_tiles(stack, sides, noise, spectra, **options).tobytes() == whole.tobytes()
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 300), (300, 2), (3, 40), (9, 9)])
+@pytest.mark.parametrize("along", [None, "z"])
+def test_thin_cubes_are_denoised(shape, along):
+    noisy = with_noise(
+        np.stack([cube(8, *shape)] * 3) if min(shape) > 1 else np.zeros((3, 8, *shape))
+    )
+    result = gigadenoise.denoise(noisy, axes="zcyx", along=along)
+    assert np.abs(result - noisy).max() < 8 * SIGMA
 
 
 def test_working_bytes_bounds_the_memory():

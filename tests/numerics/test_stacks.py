@@ -232,6 +232,16 @@ def test_it_gains_with_channels(channels):
     assert gain(clean, axes="zcyx") > 0.8
 
 
+def test_copies_of_one_frame_are_still_denoised():
+    clean = np.stack([picture(96, 96)] * 8)
+    assert gain(clean, np.stack([with_noise(clean[0])] * 8), sigma=None) > -1
+
+
+def test_a_bare_movie_needs_no_axes():
+    noisy = with_noise(volume(4))
+    np.testing.assert_array_equal(gigadenoise.denoise(noisy, along="t", sigma=SIGMA), along(noisy))
+
+
 def test_holes_come_back_and_spoil_no_neighbour():
     clean = volume()
     holed = with_noise(clean)

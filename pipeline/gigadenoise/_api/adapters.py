@@ -18,6 +18,8 @@ from gigadenoise._storage.readers import ArrayImage
 from gigadenoise._storage.readers.base import axes as axis_rules
 
 ALPHA_ATTRIBUTE = "alpha_channel"
+MASK_COORDINATE = "mask_band"
+"""Of a DataArray: 0 where its pixels are hidden."""
 ARRAY_NAME = "the array"
 
 
@@ -86,7 +88,9 @@ def adapt(
     channel_axis: int | str | None = None,
     axes: str | Sequence[str] | None = None,
     nodata: float | None = None,
+    along: str | None = None,
 ) -> Adapted:
+    """A bare array's only axis of planes is the one that `along` names."""
     array = bare(value)
     names, attributes = (value.dims, value.attrs) if is_data_array(value) else ((), {})
     if axes is not None and channel_axis is not None:
@@ -96,6 +100,8 @@ def adapt(
     letters = () if axes is None else axis_rules.parse(axes)
     if axes is None:
         dims = _dims(array.shape, names, channel_axis)
+        if along == "t" and not names and "t" not in dims:
+            dims = tuple("t" if dim == "z" else dim for dim in dims)
     else:
         given = tuple("c" if letter == "s" else letter for letter in letters)
         dims = axis_rules.apply_given(ARRAY_NAME, given, ("?",) * array.ndim, array.shape)
@@ -120,7 +126,9 @@ def adapt(
 def _with_labels(info: ImageInfo, value: Any, dims: tuple[str, ...]) -> ImageInfo:
     """A DataArray's channel names, and those that they or its attributes show are no picture."""
     labels = [value[name].values for name, dim in zip(value.dims, dims, strict=True) if dim == "c"]
-    is_named = len(labels) == 1 and labels[0].dtype.kind in "UOT"
+    if len(labels) != 1 or labels[0].dtype.kind not in "UOT":
+        labels = [np.ravel(value.attrs.get("long_name", ()))]  # As rioxarray names its bands.
+    is_named = len(labels[0]) == info.size("c")
     channels = tuple(Channel(str(label)) for label in labels[0]) if is_named else ()
     info = replace(info, metadata=Metadata(channels=channels, attributes=dict(value.attrs)))
     return with_categorical(info, (), ARRAY_NAME)

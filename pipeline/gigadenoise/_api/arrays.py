@@ -3,12 +3,14 @@
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gigadenoise._api import checks
-from gigadenoise._api.adapters import adapt, is_dask, is_data_array, is_path
+from gigadenoise._api.adapters import MASK_COORDINATE, adapt, is_dask, is_data_array, is_path
 from gigadenoise._api.blocks import BlockDenoiser
 from gigadenoise._api.checks import locate
 from gigadenoise._api.lazy import as_data_array
@@ -23,7 +25,7 @@ from gigadenoise._numerics import type_limits
 from gigadenoise._numerics.noise.channel import KINDS
 from gigadenoise._numerics.noise.model import NoiseModel
 from gigadenoise._numerics.settings import Settings
-from gigadenoise._options import Options, PathOrUrl
+from gigadenoise._options import Options, Output, PathOrUrl
 
 if TYPE_CHECKING:
     import xarray
@@ -31,7 +33,14 @@ if TYPE_CHECKING:
 
 def denoise_array(image: Any, channel_axis: int | str | None, options: Options) -> Any:
     operation = checks.denoising(options)
-    adapted = adapt(image, channel_axis=channel_axis, axes=options.axes, nodata=options.nodata)
+    if _has_mask(image):
+        return _around_mask(image, channel_axis, options)
+    named: dict[str, Any] = {
+        "channel_axis": channel_axis,
+        "axes": options.axes,
+        "along": options.settings.along,
+    }
+    adapted = adapt(image, nodata=options.nodata, **named)
     array, info = adapted.array, adapted.image.info
     result_type = options.output.dtype or np.dtype(array.dtype)
     checks.checked_nodata(info.nodata, result_type)
@@ -63,6 +72,27 @@ def denoise_array(image: Any, channel_axis: int | str | None, options: Options) 
     return image.copy(data=result) if is_data_array(image) else result
 
 
+def _has_mask(image: Any) -> bool:
+    return is_data_array(image) and MASK_COORDINATE in image.coords
+
+
+def _holed(image: Any) -> Any:
+    """With NaN in place of any mask, as jobs take it."""
+    if not _has_mask(image):
+        return image
+    floats = image.astype(np.result_type(image.dtype, np.float32))
+    return floats.where(image[MASK_COORDINATE] != 0).drop_vars(MASK_COORDINATE)
+
+
+def _around_mask(image: Any, channel_axis: int | str | None, options: Options) -> Any:
+    from gigadenoise._numerics.casting import cast
+
+    floats = denoise_array(_holed(image), channel_axis, replace(options, output=Output()))
+    values = floats.where(image[MASK_COORDINATE] != 0, image).transpose(*image.dims).data
+    to_type = partial(cast, dtype=options.output.dtype or image.dtype)
+    return image.copy(data=values.map_blocks(to_type) if is_dask(values) else to_type(values))
+
+
 def _warn_of_losses(result: np.ndarray, source: np.ndarray, nodata: float | None) -> np.ndarray:
     for loss in type_limits.describe(type_limits.count(source, result, nodata), result.dtype):
         warnings.warn(loss, stacklevel=4)
@@ -74,11 +104,13 @@ def estimate_noise(
     *,
     noise: str = "auto",
     along: str | None = None,
+    separate_channels: bool = False,
     skip_channels: str | Sequence[str | int] = (),
     remove: str | Sequence[str] = (),
     mosaic: bool | None = None,
     channel_axis: int | str | None = None,
     axes: str | None = None,
+    stack: str | None = None,
     nodata: float | None = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> NoiseModel:
@@ -90,12 +122,19 @@ def estimate_noise(
         raise InputError(f"noise is {noise!r}; choose one of {', '.join(KINDS)}.")
     operation = Denoise(build(Settings, locals()), noise)
     if not is_path(image):
-        adapted = adapt(image, channel_axis=channel_axis, axes=axes, nodata=nodata)
+        adapted = adapt(
+            _holed(image),
+            channel_axis=channel_axis,
+            axes=axes,
+            nodata=nodata,
+            along=operation.settings.along,
+        )
         operation = checks.for_image(operation, adapted.image.info)
         return fit_image(adapted.image, noise, operation.settings, adapted.windows)
     if channel_axis is not None:
         raise InputError("channel_axis is for arrays; name a stored image's axes with axes.")
-    opened = open_input(locate(image, "source", storage_options), axes=axes, nodata=nodata)
+    location = locate(image, "source", storage_options, Options(stack=stack).stack)
+    opened = open_input(location, axes=axes, nodata=nodata)
     operation = checks.for_image(operation, opened.info)
     with explained(f"measure the noise of {opened.name}"):
         return fit_image(opened, noise, operation.settings)

@@ -74,7 +74,7 @@ def for_image(operation: Denoise, info: ImageInfo) -> Denoise:
         noise = NoiseModel.white([*noise.sigma[:alpha], 0, *noise.sigma[alpha:]])
     if operation.from_sigma:
         noise = NoiseModel.white(noise.sigma, channels)
-    return Denoise(operation.settings, with_channels(noise, channels))
+    return replace(operation, noise=with_channels(noise, channels))
 
 
 def _require_axis(along: str | None, info: ImageInfo) -> None:
@@ -82,10 +82,12 @@ def _require_axis(along: str | None, info: ImageInfo) -> None:
     if along is None or info.size(along) > 1 or (along in info.dims and info.plane_count == 1):
         return
     others = [axis for axis in STACK_AXES if info.size(axis) > 1]
-    cure = f"use --along {others[0]}, or name" if others else "leave out --along, or name"
+    cure = f"use --along {others[0]}" if others else "leave out --along"
+    if len(info.dims) > 2:
+        cure += f", or name one of its axes {along} with --axes (axes= in Python)"
     raise InputError(
         f"along is {along!r}, but the image has the shape {info.shape} ({', '.join(info.dims)}); "
-        f"{cure} its axes with --axes (axes= in Python), such as {along}yx."
+        f"{cure}."
     )
 
 

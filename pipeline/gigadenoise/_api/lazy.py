@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gigadenoise._api.adapters import ALPHA_ATTRIBUTE
+from gigadenoise._api.adapters import ALPHA_ATTRIBUTE, MASK_COORDINATE
 from gigadenoise._storage.image import MOSAIC_ATTRIBUTE, MOSAIC_CELL, Axis, Image, Plane
 from gigadenoise._storage.io.retry import retrying
 from gigadenoise._storage.metadata import ome_zarr
@@ -52,11 +52,14 @@ def as_data_array(image: Image) -> Any:
     array = dask.array.from_array(
         _Indexable(image), _chunks(image), name=False, fancy=False, meta=meta
     )
-    coordinates = {}
+    coordinates: dict[str, Any] = {}
     for dim, size in zip(info.dims, info.shape, strict=True):
         if (values := ome_zarr.coordinates(info, dim, size, 0)) is not None:
             unit = metadata.axes.get(dim, Axis()).unit
             coordinates[dim] = (dim, values, {"units": unit} if unit else {})
+    if metadata.mask is not None:
+        mask = as_data_array(metadata.mask)
+        coordinates[MASK_COORDINATE] = (mask.dims, mask.data, {})
     cell = MOSAIC_CELL if info.mosaic else None
     known = {"nodata": info.nodata, ALPHA_ATTRIBUTE: info.alpha, MOSAIC_ATTRIBUTE: cell}
     attributes = metadata.attributes | {key: one for key, one in known.items() if one is not None}

@@ -14,7 +14,7 @@ from gigadenoise._api.planning import top_of, unidentified_plan
 from gigadenoise._api.request import check_noise_file
 from gigadenoise._declaring import build
 from gigadenoise._errors import DamagedDataError, InputError
-from gigadenoise._jobs.channels import recognised_remarks
+from gigadenoise._jobs.channels import channel_remarks
 from gigadenoise._jobs.control import Control
 from gigadenoise._jobs.failures import explained, refused_if_unable
 from gigadenoise._jobs.neighbours import along_advice
@@ -133,7 +133,7 @@ def _options_for_job(given: Mapping[str, Any], options: Options, found: Study) -
 def _warnings(found: Study, source: Location, workers: int | None, options: Options) -> list[str]:
     info, noise = found.source.info, found.noise
     warnings = list(found.source.warnings)
-    warnings += recognised_remarks(found.tried[options.settings.preset], info)
+    warnings += channel_remarks(found.tried[options.settings.preset], info)
     if found.part:
         warnings.append(
             f"This file decodes from the top down, so only {found.part} of one plane were read."

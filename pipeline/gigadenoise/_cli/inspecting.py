@@ -37,7 +37,9 @@ def preview(source: Source, output: Page = None, as_json: Json = False, **option
     if as_json:
         print_json(found)
         return
-    presets = found["presets"]
+    presets, along = found["presets"], found["along"]
+    if along:
+        presets = presets | {f"{along['preset']} along {along['axis']}": along}
     times = ", ".join(f"{name} {duration(one['seconds'])}" for name, one in presets.items())
     print_rows(
         [

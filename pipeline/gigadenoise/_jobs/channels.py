@@ -1,5 +1,7 @@
 """Which of an image's channels are copied unchanged."""
 
+from collections.abc import Sequence
+
 from gigadenoise._errors import InputError
 from gigadenoise._numerics.settings import Settings
 from gigadenoise._storage.image import ImageInfo
@@ -30,7 +32,8 @@ def _number(entry: str | int, info: ImageInfo) -> int | None:
     listed = ", ".join(filter(None, names[:_MOST_LISTED])) + ", ..." * (len(names) > _MOST_LISTED)
     raise InputError(
         f"skip_channels has {entry!r}, but the image has {counted(count, 'channel')}; give a "
-        f"number from 0 to {count - 1}{f', or a name that only one has: {listed}' * any(names)}."
+        f"number from 0 to {count - 1}{f', or a name that only one has: {listed}' * any(names)}. "
+        "Put commas between several."
     )
 
 
@@ -39,14 +42,23 @@ def copied_channels(settings: Settings, info: ImageInfo) -> set[int]:
     return {number for number in (*settings.skip_channels, info.alpha) if isinstance(number, int)}
 
 
-def recognised_remarks(settings: Settings, info: ImageInfo) -> list[str]:
-    channels = [number for number in info.categorical if number in settings.skip_channels]
-    if not channels:
-        return []
-    named = info.metadata.channels
-    names = [(named and named[number].name) or str(number) for number in channels[:_MOST_LISTED]]
-    what = "The image" if len(channels) == info.size("c") else f"Channel {', '.join(names)}"
-    return [
-        f"{what} holds classes, flags or errors, and is copied unchanged. "
-        f"--skip-channels {_NONE} would denoise it."
-    ]
+def channel_remarks(settings: Settings, info: ImageInfo, sigmas: Sequence[float] = ()) -> list[str]:
+    """On channels that stay as they are unasked. `sigmas` are those of a saved model."""
+    copied, remarks = copied_channels(settings, info), []
+    if recognised := [number for number in info.categorical if number in copied]:
+        remarks.append(
+            f"{_named(recognised, info)} holds classes, flags or errors, and is copied unchanged. "
+            f"--skip-channels {_NONE} would denoise it."
+        )
+    elif len(copied) == info.size("c"):
+        remarks.append("Every channel is skipped, so the image is copied unchanged.")
+    silent = [number for number, sigma in enumerate(sigmas) if not sigma and number not in copied]
+    if silent and any(sigmas):
+        remarks.append(f"{_named(silent, info)} has no noise in the model, and stays as it is.")
+    return remarks
+
+
+def _named(numbers: list[int], info: ImageInfo) -> str:
+    known = info.metadata.channels
+    names = [(known and known[number].name) or str(number) for number in numbers[:_MOST_LISTED]]
+    return "The image" if len(numbers) == info.size("c") else f"Channel {', '.join(names)}"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from gigadenoise._jobs.channels import copied_channels, recognised_remarks
+from gigadenoise._jobs.channels import channel_remarks, copied_channels
 from gigadenoise._numerics import mosaics, type_limits
 from gigadenoise._numerics.noise.model import NoiseModel, noise_of, with_channels
 from gigadenoise._numerics.placed import Placed
@@ -212,7 +212,9 @@ class Denoise(Operation):
         return type_limits.mark_holes(tile.core, result, tile.info.nodata)
 
     def remarks(self, info: ImageInfo) -> list[str]:
-        return recognised_remarks(self.settings, info)
+        is_saved = isinstance(self.noise, NoiseModel) and not self.from_sigma
+        sigmas = self.model.sigma if is_saved and not noise_of(self.model).mosaic else ()
+        return channel_remarks(self.settings, info, sigmas)
 
     def trial(self, info: ImageInfo, channels: int) -> "Denoise":
         return Denoise(

@@ -15,7 +15,7 @@ from gigadenoise._jobs.operations import Denoise, settled
 from gigadenoise._jobs.reading import Places, read_box, sample_boxes
 from gigadenoise._jobs.report import plain
 from gigadenoise._numerics.noise.model import NoiseModel
-from gigadenoise._numerics.settings import STRIPES, Settings
+from gigadenoise._numerics.settings import HOT_PIXELS, STRIPES, Settings
 from gigadenoise._storage.image import Image, ImageInfo
 from gigadenoise._storage.io.location import redact
 from gigadenoise._storage.masks import with_holes
@@ -66,7 +66,12 @@ def fit_windows(
     options |= {"mosaic": True} if info.mosaic and settings.mosaic is None else {}
     copied = copied_channels(settings, info)
     model = fit_noise(windows, kind=kind, nodata=info.nodata, copied=copied, **options)
-    return with_band_noise(Denoise(Settings(), model), kind, info, windows)
+    return with_band_noise(Denoise(_for_bands(settings), model), kind, info, windows)
+
+
+def _for_bands(settings: Settings) -> Settings:
+    """Hot pixels are no noise to a single band's fit either, whether or not they are repaired."""
+    return Settings(separate_channels=settings.separate_channels, remove=(HOT_PIXELS,))
 
 
 def fit_image(

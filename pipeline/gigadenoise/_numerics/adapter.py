@@ -29,6 +29,8 @@ Places = np.ndarray
 """A row and a column for each."""
 _NOWHERE = np.empty((0, 2), np.intp)
 
+_RIM = 8
+
 _STARVED_MARGIN = 1.15
 """With about a photon a pixel, chance makes higher peaks than Gaussian noise would."""
 
@@ -108,8 +110,14 @@ class NoiseAdapter:
             yield Cleaned(clean, kept[z])
 
     def as_filtered(self, sample: np.ndarray) -> np.ndarray:
-        """A stabilised window of one plane, levelled and whitened. It is overwritten."""
+        """A stabilised window of one plane, as the filter would get it. It is overwritten."""
         self._level(Placed(sample, 0, 0))
+        for plane in sample:
+            padded = np.pad(plane, _RIM, "reflect")  # Defects are not looked for at the very edge.
+            if HOT_PIXELS in self.settings.remove:
+                hot_pixels.repair_hot_pixels(padded)
+            spikes.cut_spikes(padded)
+            plane[...] = padded[_RIM:-_RIM, _RIM:-_RIM]
         return sample if self.colouring.is_white else self.colouring.whiten(sample)
 
     def _without_defects(

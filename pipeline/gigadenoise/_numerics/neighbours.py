@@ -17,10 +17,17 @@ LONGEST_RUN = PLANE_LAGS + 2
 _BLOCK = 8
 _FEWEST_BLOCKS = 30
 _LEAST_CORRELATION = 0.1
+_FROZEN = 0.15  # With less variance than this between them, planes are copies, noise and all.
 
 
 def likeness(pairs: Sequence[np.ndarray]) -> float:
-    """The share of their detail that two neighbours have in common, or 0 if it may be chance."""
+    """The share of their detail that two neighbours have in common, or 0 if it may be chance.
+
+    It is 0 too for copies, which have nothing to add.
+    """
+    variances = np.concatenate([[], *(_differences(pair, 1) for pair in pairs)])
+    if np.isfinite(variances).any() and np.nanmedian(variances) < _FROZEN:
+        return 0.0
     shared = power = count = 0.0
     for pair in pairs:
         coarse = binned(binned(pair.astype(float)))
@@ -46,10 +53,12 @@ def noise_correlations(runs: Sequence[np.ndarray]) -> tuple[float, ...]:
     """
     lags = range(1, min(len(runs[0]), LONGEST_RUN))
     variances = np.array([np.concatenate([_differences(run, lag) for run in runs]) for lag in lags])
-    variances = variances[:, np.isfinite(variances).all(axis=0) & (variances[-1] > 0)]
-    if len(lags) < 2 or variances.shape[1] < _FEWEST_BLOCKS:
+    variances = variances[:, np.isfinite(variances).all(axis=0)]
+    if variances.shape[1] < _FEWEST_BLOCKS:
         return ()
     *near, far = np.median(variances, axis=1)
+    if far < _FROZEN or not near:
+        return (1.0,) * min(len(lags), PLANE_LAGS) * int(far < _FROZEN)
     correlations = np.minimum.accumulate(np.clip(1 - np.divide(near, min(far, 1)), 0, 1))
     return tuple(correlations.round(2).tolist()) if correlations[0] >= _LEAST_CORRELATION else ()
 

@@ -76,7 +76,7 @@ def _checked_defects(given: object) -> tuple[str, ...]:
 
 
 def _channel_names(text: str) -> tuple[str, ...]:
-    return tuple(filter(None, map(str.strip, re.split("[,;]", text))))
+    return tuple(filter(None, map(str.strip, re.split("[,;|]", text))))
 
 
 def _checked_channels(given: object) -> tuple[str | int, ...]:

@@ -186,3 +186,12 @@ def test_one_patch_of_noise_like_texture_does_not_speak_for_a_clean_image():
     image = scene()
     image[:80, :80] = 120 + 30 * gaussian((80, 80))
     assert fit(to_bytes(image)).sigma[0] < 1
+
+
+@pytest.mark.parametrize(("share", "height"), [(0.02, 65535), (0.05, 1000), (0.1, 4095)])
+def test_many_tall_impulses_are_not_a_law_of_intensity(share, height):
+    image = (100 + scene() + 20 * gaussian((256, 256))).astype("u2")
+    image[np.random.default_rng(1).random(image.shape) < share] = height
+    model = fit(image)
+    assert model.kind == "white"
+    assert model.sigma[0] == pytest.approx(20, rel=0.15)

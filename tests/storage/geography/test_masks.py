@@ -54,6 +54,17 @@ def test_hidden_values_change_neither_the_fit_nor_their_neighbours(tmp_path):
     assert gigadenoise.psnr(tmp_path / "a.tif", tmp_path / "b.tif") == np.inf
 
 
+def test_an_opened_image_takes_its_mask_to_denoise(tmp_path):
+    shown = np.add.outer(np.arange(96), np.arange(96)) > 60
+    source = masked(tmp_path / "a.tif", np.where(shown, noisy(2, 96, 96), 255), shown)
+    report, image = run_here(source, tmp_path / "out.zarr"), gigadenoise.open_image(source)
+    assert gigadenoise.estimate_noise(image) == report.noise
+    for each in (image, image.compute()):
+        result = gigadenoise.denoise(each)
+        assert result.dtype == np.uint8
+        np.testing.assert_array_equal(result, load(tmp_path / "out.zarr"))
+
+
 @pytest.mark.parametrize("target", ["out.zarr", "out.png", "out.ome.tif", "out.fits"])
 def test_other_targets_list_the_mask(tmp_path, target):
     assert "the mask band" in convert(masked(tmp_path / "a.tif"), tmp_path / target).dropped[0]

@@ -82,6 +82,7 @@ def _key(entry: Entry) -> str:
     words = [name if on else f"no-{name}" for name, on in asked.items() if on != usual[name]]
     if along := entry.operation.settings.along:
         words.append(f"along-{along}")
+    words += ["apart"] * entry.operation.settings.separate_channels
     if skipped := entry.operation.settings.skip_channels:  # The key is part of a file's name.
         words.append(f"skip-{zlib.crc32(repr(skipped).encode()):08x}")
     return "-".join([str(entry.operation.noise), *words])

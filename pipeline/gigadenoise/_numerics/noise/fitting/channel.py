@@ -12,6 +12,7 @@ from gigadenoise._numerics.noise.cosines import MIDDLE
 from gigadenoise._numerics.noise.fitting.bias import with_measured_bias
 from gigadenoise._numerics.noise.fitting.blocks import Blocks, cut_blocks
 from gigadenoise._numerics.noise.fitting.curve import fit_curve, is_proportional, observed_variances
+from gigadenoise._numerics.noise.fitting.impulses import without_impulses
 from gigadenoise._numerics.noise.fitting.looks import fit_speckle, require_positive
 from gigadenoise._numerics.noise.fitting.points import Points, coloured_points, white_points
 from gigadenoise._numerics.noise.fitting.shape import evidence
@@ -63,6 +64,10 @@ class ChannelFit:
             measured = tuple(zip(points.levels.tolist(), sigmas.tolist(), strict=True))
             return fit_speckle(self.planes, self.nodata, blocks, measured, self._even)
         noise = fit_curve(blocks, points, traits)
+        if not self.despiked and (
+            planes := without_impulses(self.planes, self.nodata, blocks, noise.sigma)
+        ):
+            return replace(self, planes=planes, despiked=True).noise()
         if not self.despiked and _is_spiky(blocks, noise):
             planes = [_without_spikes(plane, noise, self.nodata) for plane in self.planes]
             return replace(self, planes=planes, despiked=True).noise()

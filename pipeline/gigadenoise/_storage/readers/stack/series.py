@@ -26,7 +26,7 @@ from gigadenoise._storage.readers.refusals import as_input_error
 from gigadenoise._storage.readers.stack.slices import Slices
 from gigadenoise._storage.readers.stack.volume import Volume
 
-_DROPPED = "any masks, and the metadata of all slices but the first"
+_DROPPED = "the metadata of all slices but the first, and their masks if they have any"
 
 
 class _Slice(NamedTuple):
