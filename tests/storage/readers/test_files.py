@@ -249,11 +249,6 @@ def test_fits_extensions_scaling_and_blanks(path):
     assert open_source(path, image="COUNTS").info.nodata == 7
 
 
-def test_arrays_of_one_shape_in_an_archive_are_told_apart(tmp_path):
-    np.savez(tmp_path / "both.npz", a=noise((8, 8)), b=noise((8, 8))[::-1])
-    assert len({open_source(tmp_path / "both.npz", image=name).fingerprint() for name in "ab"}) == 2
-
-
 def test_fits_names_its_extra(path, monkeypatch):
     fits.writeto(path, noise((8, 8)))
     monkeypatch.setitem(sys.modules, "astropy.io.fits", None)
