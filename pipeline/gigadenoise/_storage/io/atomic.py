@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
+from gigadenoise._storage.io import durable
 from gigadenoise._storage.io.location import Location
 
 
@@ -31,6 +32,8 @@ def _beside(target: Path) -> Iterator[IO[bytes]]:
         with partial.open("x+b") as file:
             ours = os.fstat(file.fileno())
             yield file
+            file.flush()
+            durable.sync(file.fileno())  # Or a power cut could leave the name on an empty file.
         if not _is_same(partial, ours):
             raise OSError(f"Another process began to write {target} at the same time.")
         partial.replace(target)

@@ -12,7 +12,7 @@ import stat
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from gigadenoise._storage.io import files
+from gigadenoise._storage.io import durable, files
 from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.io.retry import Result, retrying
 
@@ -69,6 +69,9 @@ class Folder:
         except FileExistsError:
             return self.read(key) == data  # Our own first try may have got through.
         return True
+
+    def sync(self, keys: Iterable[str]) -> None:
+        """Wait until these files would survive a power cut. An object does once it is written."""
 
     def names(self, key: str = "") -> list[str]:
         return self._if_there(lambda: self._names(key)) or []
@@ -163,6 +166,12 @@ class _LocalFolder(Folder):
                 os.unlink(path)
             raise
 
+    def sync(self, keys: Iterable[str]) -> None:
+        keys = list(keys)
+        durable.sync_files(map(self._path, keys))
+        folders = {key[:end] for key in keys for end, letter in enumerate(key) if letter == "/"}
+        durable.sync_folders([*map(self._path, folders), self._root, os.path.dirname(self._root)])
+
     def _names(self, key: str) -> list[str]:
         return os.listdir(self._path(key))
 
@@ -174,8 +183,17 @@ class _LocalFolder(Folder):
         self._try(lambda: _remove_path(self._path(key)))
 
     def copy_to(self, key: str, destination: Location) -> None:
-        copy = shutil.copytree if self.kind(key) == "directory" else shutil.copyfile
-        copy(self._path(key), destination.url)
+        if self.kind(key) == "directory":
+            shutil.copytree(self._path(key), destination.url, copy_function=_copy_durably)
+            durable.sync_folders(folder for folder, _, _ in os.walk(destination.url))
+        else:
+            _copy_durably(self._path(key), destination.url)
+        durable.sync_folders([os.path.dirname(destination.url)])
+
+
+def _copy_durably(source: str, destination: str) -> None:
+    shutil.copyfile(source, destination)
+    durable.sync_files([destination])
 
 
 def _write_new(path: str, data: bytes) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 from gigadenoise._errors import InputError
 from gigadenoise._storage import writers
+from gigadenoise._storage.io import durable
 from gigadenoise._storage.io.folder import WORK, Folder, is_barely_begun
 from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.io.retry import BRIEF_PATIENCE
@@ -99,7 +100,9 @@ class Target:
             return work_dir
         if self.location.is_local:
             try:
-                return self._rename_into_place(work_dir)
+                work_dir = self._rename_into_place(work_dir)
+                durable.sync_folders([self.location.parent.url])
+                return work_dir
             except OSError as error:
                 if error.errno not in (errno.EBUSY, errno.EXDEV):  # The target is a mount point.
                     raise
@@ -140,6 +143,7 @@ class Target:
             work_dir.copy_to(name, self.location / name)
         for name in roots:
             place.write(name, work_dir.read(name) or b"")
+        place.sync(roots)
         if "zarr.json" not in roots:
             place.remove("zarr.json")
         place.remove(WORK)
