@@ -80,6 +80,10 @@ class Folder:
         """One of "directory", "file" and "other", or None where there is nothing."""
         return self._if_there(lambda: self._kind(key))
 
+    def sizes(self, key: str = "") -> dict[str, int]:
+        """The size of the file at a key, or of every file below it, by its key in this folder."""
+        return self._if_there(lambda: self._sizes(key)) or {}
+
     def each(self, request: Callable[[str], Result], keys: Iterable[str]) -> list[Result]:
         """Make one request for each key, several at once where that is faster."""
         return list(files.overlapped(request, keys, local=self.location.is_local))
@@ -131,10 +135,16 @@ class Folder:
     def _kind(self, key: str) -> str:
         return self._fs.info(self._path(key))["type"]
 
-    def _files(self, key: str) -> list[str]:
+    def _sizes(self, key: str) -> dict[str, int]:
         path = self._path(key)
-        found = self._try(lambda: self._fs.find(path))
-        return [file for file in found if file == path or file.startswith(f"{path}/")]
+        return {
+            name[len(self._root) + 1 :]: found["size"]
+            for name, found in self._fs.find(path, detail=True).items()
+            if name == path or name.startswith(f"{path}/")
+        }
+
+    def _files(self, key: str) -> list[str]:
+        return list(map(self._path, self.sizes(key)))
 
 
 class _LocalFolder(Folder):
@@ -178,6 +188,16 @@ class _LocalFolder(Folder):
     def _kind(self, key: str) -> str:
         mode = os.stat(self._path(key)).st_mode
         return "directory" if stat.S_ISDIR(mode) else "file" if stat.S_ISREG(mode) else "other"
+
+    def _sizes(self, key: str) -> dict[str, int]:
+        found = (os.lstat if key else os.stat)(self._path(key))  # Links could lead in circles.
+        if not stat.S_ISDIR(found.st_mode):
+            return {key: found.st_size}
+        sizes = {}
+        for name in self._names(key):
+            with contextlib.suppress(FileNotFoundError):  # A task may take its temporary file away.
+                sizes.update(self._sizes(f"{key}/{name}" if key else name))
+        return sizes
 
     def remove(self, key: str = "") -> None:
         self._try(lambda: _remove_path(self._path(key)))
