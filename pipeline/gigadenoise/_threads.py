@@ -2,12 +2,11 @@
 
 import contextlib
 import functools
-import itertools
 import math
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
@@ -48,12 +47,18 @@ def usable_threads() -> int:
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Results in order, with only a few more under way."""
     threads = usable_threads()
-    if threads == 1:
-        yield from map(function, items)
-        return
+    return map(function, items) if threads == 1 else in_background(function, items, threads)
+
+
+def in_background(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int
+) -> Generator[Result, None, None]:
+    """Results in order. While one is used or an item is drawn, so many more are being made."""
     with ThreadPoolExecutor(threads) as pool:
-        futures = (pool.submit(function, item) for item in items)
-        under_way = deque(itertools.islice(futures, threads))
+        under_way: deque[Future[Result]] = deque()
+        for item in items:
+            under_way.append(pool.submit(function, item))
+            if len(under_way) > threads:
+                yield under_way.popleft().result()
         while under_way:
-            under_way.extend(itertools.islice(futures, 1))
             yield under_way.popleft().result()

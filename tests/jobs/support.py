@@ -1,6 +1,7 @@
 """Small images, and jobs that run in the calling thread."""
 
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import zarr
 from gigadenoise._api.request import prepare
 from gigadenoise._jobs.control import Cancelled, Control
 from gigadenoise._jobs.driver import execute
+from gigadenoise._jobs.runners import bundles
 from gigadenoise._jobs.runners.serial import Runner
 
 QUICK = {"preset": "paper", "sigma": 10}
@@ -76,7 +78,11 @@ def stopping_when(condition):
     return control
 
 
+def one_tile_a_task():
+    return mock.patch.object(bundles, "task_seconds", return_value=0)
+
+
 def interrupt(source, target, *, after=3, **options):
     """Leave a job unfinished, with so many tiles done."""
-    with pytest.raises(Cancelled):
+    with pytest.raises(Cancelled), one_tile_a_task():
         run_here(source, target, control=stopping_when(lambda now: now.done >= after), **options)

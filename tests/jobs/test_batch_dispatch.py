@@ -18,13 +18,8 @@ def sized(*samples):
 
 @given(st.lists(st.sampled_from([1, 512**2, 2048**2, 10**9, float("inf")])), st.integers(1, 64))
 def test_every_image_runs_once(samples, threads):
-    groups, tiled = split(sized(*samples), threads)
-    assert sorted(index for group in [*groups, tiled] for index in group) == [*range(len(samples))]
-
-
-def test_small_images_share_tasks_but_not_so_few_that_threads_idle():
-    assert {len(group) for group in split(sized(*[512**2] * 480), 2)[0]} == {16}
-    assert {len(group) for group in split(sized(*[512**2] * 480), 100)[0]} == {1}
+    whole, tiled = split(sized(*samples), threads)
+    assert sorted(index for index, _ in [*whole, *tiled]) == [*range(len(samples))]
 
 
 def test_a_middling_image_is_tiled_only_if_others_cannot_keep_the_threads_busy():
@@ -32,11 +27,12 @@ def test_a_middling_image_is_tiled_only_if_others_cannot_keep_the_threads_busy()
     assert len(split(sized(*[4096**2] * 3), 8)[1]) == 3
 
 
-def _denoise_images(shared, group):
+def _denoise_images(shared, images):
     """Stands in for the task, under the name by which workers look it up."""
-    if 3 in group:
+    images = list(images)
+    if 8 in dict(images):
         raise MemoryError
-    return denoise_images(shared, group)
+    return denoise_images(shared, images)
 
 
 def test_an_image_that_takes_its_task_down_fails_alone(tmp_path, monkeypatch):
@@ -45,5 +41,5 @@ def test_an_image_that_takes_its_task_down_fails_alone(tmp_path, monkeypatch):
     for index in range(12):
         iio.imwrite(tmp_path / f"{index}.png", noisy(20, 20))
     table = run_batch(tmp_path, tmp_path / "out", workers=1, **QUICK)
-    assert list(table.status) == ["done"] * 3 + ["failed"] + ["done"] * 8
-    assert "not enough memory" in table.error[3]
+    assert list(table.status) == ["done"] * 8 + ["failed"] + ["done"] * 3
+    assert "not enough memory" in table.error[8]

@@ -10,10 +10,11 @@ import zarr
 
 import gigadenoise
 from gigadenoise import InputError, JobError
-from gigadenoise._jobs import reproducibility, tasks
+from gigadenoise._jobs import reproducibility, steps
 from gigadenoise._jobs.control import Cancelled, Control
 from gigadenoise._jobs.operations import Denoise
 from gigadenoise._jobs.status import status
+from gigadenoise._jobs.tiles import make_tiles
 from gigadenoise._storage.io import folder
 from gigadenoise._storage.io.location import Location
 from tests.jobs.support import (
@@ -161,14 +162,16 @@ def test_a_second_job_is_refused_while_the_first_runs(source, target):
 
 
 def test_a_task_that_outlives_its_job_writes_nothing(source, target, monkeypatch):
-    seen, make_tile = [], tasks.make_tile
-    monkeypatch.setattr(tasks, "make_tile", lambda *given: seen.append(given) or make_tile(*given))
+    seen = []
+    monkeypatch.setattr(
+        steps, "make_tiles", lambda *given: seen.append(given) or make_tiles(*given)
+    )
     interrupt(source, target, **JOB)
-    work = seen[0][0]
+    shared = seen[0][0]
     interrupt(source, target, overwrite=True, **JOB | {"sigma": 20})
     before = snapshot(target)
     with pytest.raises(JobError, match="lost its lock"):
-        make_tile(work, (0, TILES - 1))
+        make_tiles(shared, [TILES - 1])
     assert snapshot(target) == before
 
 

@@ -1,5 +1,7 @@
 """The last step of a store: carry over the source's label images and tables."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from gigadenoise._errors import JobError
@@ -17,6 +19,7 @@ from gigadenoise._storage.pyramid import level_shapes
 from gigadenoise._storage.store.lock import Lock
 from gigadenoise._storage.store.output import Layout, write_record
 from gigadenoise._storage.store.safety import CARRIED
+from gigadenoise._storage.store.saving import save, syncing
 
 CARRIED_FROM = "carried_from"
 """In a record, the fingerprint of the source's labels and tables."""
@@ -71,25 +74,27 @@ def _copy_labels(plan: Plan, lock: Lock, layout: Layout, runner: Runner, control
     copies = [LabelCopy(lock.folder, name, label, layout, levels) for name, label in labels]
     for copy in copies:
         for level in range(levels):
-            tiles = ((level, index) for index in range(len(copy.grid(level))))
-            for _ in runner.map(_write_tile, (lock, copy), tiles, control):
+            tiles = range(len(copy.grid(level)))
+            for _ in runner.map_bundles(_write_tiles, (lock, copy, level), tiles, control):
                 pass
-    for key, document in documents_of(copies, layout.zarr_format).items():
-        lock.folder.write_json(key, document)
+    save(lock.folder, documents_of(copies, layout.zarr_format))
 
 
-def _write_tile(shared: tuple[Lock, LabelCopy], tile: tuple[int, int]) -> None:
-    lock, copy = shared
-    with explained(f"copy the label image {copy.name!r}"):
-        lock.check()
-        retrying(lambda: copy.write_tile(*tile))
+def _write_tiles(shared: tuple[Lock, LabelCopy, int], tiles: Iterator[int]) -> None:
+    lock, copy, level = shared
+    with explained(f"copy the label image {copy.name!r}"), syncing(lock.folder) as sync:
+        for index in tiles:
+            lock.check()
+            sync(retrying(partial(copy.write_tile, level, index)))
 
 
 def _copy_tables(shared: tuple[Lock, int], tables: tuple[str, Location]) -> list[str]:
     (lock, zarr_format), (path, source) = shared, tables
     with explained(f"copy {source}"):
         lock.check()
-        return retrying(lambda: list(copy_tables(source, lock.folder, path, zarr_format)))
+        unconverted = retrying(lambda: list(copy_tables(source, lock.folder, path, zarr_format)))
+        lock.folder.sync(lock.folder.sizes(path))
+    return unconverted
 
 
 def _fingerprint(companions: Companions, _: None = None) -> str | None:

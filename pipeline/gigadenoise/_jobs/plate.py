@@ -26,6 +26,7 @@ from gigadenoise._storage.readers.zarr.fingerprint import digest_of
 from gigadenoise._storage.store.ledger import Ledger
 from gigadenoise._storage.store.output import FORMAT_VERSION, empty, write_record
 from gigadenoise._storage.store.safety import FIELDS
+from gigadenoise._storage.store.saving import save
 from gigadenoise._storage.store.target import Target, TargetState
 
 
@@ -99,8 +100,7 @@ class PlateSteps(Steps):
         stored = field_reports(record, self.work_dir.location, plan.target.location)
         self.control.check()
         self.lock.check()
-        documents = plan.layout.documents(zarr_format)
-        self.work_dir.each(lambda key: self.work_dir.write_json(key, documents[key]), documents)
+        save(self.work_dir, plan.layout.documents(zarr_format))
         record |= {"finished": True, "tiles": sum(report.tiles for report in stored)}
         write_record(self.work_dir, record, zarr_format, **plan.layout.attributes("", zarr_format))
         images = list(map(_of_this_run, stored, rows, reused.values()))
@@ -129,7 +129,7 @@ class PlateSteps(Steps):
         }
 
     def _tiles_done(self, path: str) -> int:
-        return sum(map(len, Ledger(Folder.at(self.work_dir.location / path)).finished("0")))
+        return Ledger(Folder.at(self.work_dir.location / path)).count("0")
 
     def _entry(self, path: str, field: Any) -> Entry:
         place, info = self.work_dir.location / path, field.info

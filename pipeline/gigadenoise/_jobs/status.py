@@ -127,7 +127,7 @@ def _look(location: Location) -> dict[str, Any] | None:
     progress = outcome.get("progress") or {}
     done = progress.get("done", 0)
     if record and not (live and progress.get("total")):
-        done = sum(map(len, Ledger(work_dir).finished("0")))
+        done = Ledger(work_dir).count("0")
     phase = progress.get("phase")
     if done and phase in _BEFORE_TILES:  # The ledger is newer than the last heartbeat.
         phase = "making tiles"

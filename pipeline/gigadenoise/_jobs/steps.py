@@ -1,7 +1,10 @@
 """The steps of a job that holds its lock: check, resume, noise, tiles, pyramid, metadata."""
 
+import itertools
 import math
 import time
+from array import array
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +25,7 @@ from gigadenoise._jobs.runners.preflight import check_worker
 from gigadenoise._jobs.runners.serial import Runner
 from gigadenoise._jobs.sampling import unjudged
 from gigadenoise._jobs.tally import Tally, timed
+from gigadenoise._jobs.tiles import Pass, intact_tiles, make_tiles
 from gigadenoise._numerics import type_limits
 from gigadenoise._numerics.noise.model import NoiseModel
 from gigadenoise._storage import writers
@@ -190,34 +194,33 @@ class Steps:
             return unjudged(error)
 
     def _make_tiles(self, work: tasks.Work, number: int, *, resuming: bool) -> int:
-        """Run the missing tasks of a pass. Returns how many were not missing."""
+        """Make the missing tiles of a pass. Returns how many were not missing."""
         total = len(work.store.passes[number].grid)
-        finished = self._finished(work, number, total) if resuming else bytearray(total)
-        reused = finished.count(1)
-        missing = ((number, index) for index in range(total) if not finished[index])
+        missing = self._missing(work, number, total) if resuming else range(total)
+        reused = total - len(missing)
         if number == 0:
             self.control.update(phase=self.plan.operation.phase, done=reused, total=total)
         else:
             self.control.update(phase="building the pyramid")
-        for entry in self.runner.map(tasks.make_tile, work, missing, self.control):
+        made = self.runner.map_bundles(make_tiles, Pass(work, number), missing, self.control)
+        for entry in itertools.chain.from_iterable(made):
             self.tally.add(entry)
             self._has_made_a_tile = True
             if number == 0:
                 self.control.update(done=self.control.progress.done + 1)
         return reused
 
-    def _finished(self, work: tasks.Work, number: int, total: int) -> bytearray:
-        finished, plan = bytearray(total), self.plan
-        may_lose = type_limits.may_lose(plan.source.info.dtype, plan.info.dtype)
-        needs_sums = number == 0 and (plan.reference is not None or may_lose)
-        for page in work.ledger.finished(str(number)):
-            self.control.check()
-            entries = work.ledger.entries(str(number), page) if needs_sums else [{}] * len(page)
-            for index, entry in zip(page, entries, strict=True):
-                if entry is not None and index < total:
-                    finished[index] = 1
-                    self.tally.add(entry)
-        return finished
+    def _missing(self, work: tasks.Work, number: int, total: int) -> Sequence[int]:
+        """The tiles that the ledger lacks, and those whose files are not as it says."""
+        self.control.update(phase="checking the finished tiles")
+        is_missing, pages = bytearray([1]) * total, work.ledger.pages(str(number))
+        with timed(self.tally.seconds, "check"):
+            for entries in self.runner.map_bundles(intact_tiles, work, pages, self.control):
+                for index, entry in entries.items():
+                    if index < total and is_missing[index]:
+                        is_missing[index] = 0
+                        self.tally.add(entry)
+        return array("q", itertools.compress(range(total), is_missing))
 
     def _finish(self, work: tasks.Work, record: dict[str, Any], reused: int) -> Report:
         plan, tiles = self.plan, record["tiles"]

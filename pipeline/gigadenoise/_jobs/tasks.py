@@ -4,14 +4,14 @@ import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gigadenoise._errors import DamagedDataError
 from gigadenoise._jobs.bands import spectral_sample, with_spectra
 from gigadenoise._jobs.failures import BrokenFileError, explained
-from gigadenoise._jobs.operations import Denoise
+from gigadenoise._jobs.operations import Denoise, Tile
 from gigadenoise._jobs.plan import Plan
 from gigadenoise._jobs.reading import Places, read_planes, read_tile
 from gigadenoise._jobs.reproducibility import numerics_of
@@ -26,11 +26,12 @@ from gigadenoise._storage.image import Image
 from gigadenoise._storage.io.retry import retrying
 from gigadenoise._storage.masks import with_holes
 from gigadenoise._storage.readers import ArrayImage
-from gigadenoise._storage.store.ledger import Ledger
+from gigadenoise._storage.store.ledger import FILES, Ledger
 from gigadenoise._storage.store.lock import Lock
 from gigadenoise._storage.store.output import OutputStore
+from gigadenoise._storage.store.saving import save
 from gigadenoise._storage.store.working_copy import fill_copy, working_copy
-from gigadenoise._tiling import Box, PyramidPass
+from gigadenoise._tiling import Box
 
 
 @dataclass
@@ -62,10 +63,10 @@ class Work:
 def copy_input(work: Work, role: str) -> None:
     image = work.plan.inputs[role]
     with _reading(image, f"make a working copy of {image.name}"):
-        if work.is_single or work.ledger.get(role, 0) is None:
+        if work.is_single or not any(map(work.ledger.intact, work.ledger.pages(role))):
             copy = working_copy(image, work.lock.folder, role)
-            retrying(lambda: fill_copy(image, copy, work.lock.check))
-            work.ledger.add(role, 0, {})
+            checksums = retrying(lambda: fill_copy(image, copy, work.lock.check))
+            work.ledger.add(role, {} if work.is_single else {0: {FILES: checksums}})
 
 
 def fit_source(work: Work, operation: Denoise) -> NoiseModel:
@@ -97,44 +98,18 @@ def _cut(source: np.ndarray, result: np.ndarray, places: Places) -> Sides:
     return [source[part] for part in parts], [result[part] for part in parts]
 
 
-def make_tile(work: Work, task: tuple[int, int]) -> dict[str, Any]:
-    """Write the shards that one task of a pass owns. Returns its ledger entry, with timings."""
-    number, index = task
+def encode(
+    work: Work, number: int, planes: range, box: Box, pixels: np.ndarray, seconds: dict[str, float]
+) -> dict[str, bytes]:
+    """The files that one tile of a pass owns, by key."""
     store, pyramid_pass = work.store, work.store.passes[number]
-    planes, box = pyramid_pass.grid.tile(index)
-    seconds: dict[str, float] = {}
-    with explained(
-        f"make {box} of level {pyramid_pass.levels.start} of {work.plan.target.location}"
-    ):
-        # A worker may have finished this, and died before it could say so.
-        if (entry := work.ledger.get(str(number), index)) is not None:
-            return entry
-        if number == 0:
-            pixels, entry = _compute(work, planes, box, seconds)
-        else:
-            places, entry = map(store.info.plane_at, planes), {}
-            with timed(seconds, "pyramid"):
-                pixels = np.stack([store.shrink(pyramid_pass, place, box) for place in places])
-        _store(work, pyramid_pass, planes, box, pixels, seconds)
-        with timed(seconds, "write"):
-            work.ledger.add(str(number), index, entry)
-    return {**entry, "seconds": seconds}
-
-
-def _store(
-    work: Work,
-    pyramid_pass: PyramidPass,
-    planes: range,
-    box: Box,
-    pixels: np.ndarray,
-    seconds: dict[str, float],
-) -> None:
+    files: dict[str, bytes] = {}
     for plane, own in zip(planes, pixels, strict=True):
         with timed(seconds, "pyramid"):
-            pyramid = work.store.pyramid_of(pyramid_pass, own)
+            pyramid = store.pyramid_of(pyramid_pass, own)
         with timed(seconds, "write"):
-            work.lock.check()  # A task that outlives its job must not write into the next one's.
-            work.store.write(pyramid_pass, work.store.info.plane_at(plane), box, pyramid)
+            files.update(store.encode(pyramid_pass, store.info.plane_at(plane), box, pyramid))
+    return files
 
 
 def make_whole(work: Work, record: dict[str, Any]) -> dict[str, Any]:
@@ -143,9 +118,12 @@ def make_whole(work: Work, record: dict[str, Any]) -> dict[str, Any]:
     planes, box = pyramid_pass.grid.tile(0)
     seconds: dict[str, float] = {}
     with explained(f"make {work.plan.target.location}"):
-        pixels, entry = _compute(work, planes, box, seconds)
+        pixels, entry = compute(work, read_inputs(work, planes, box, seconds), seconds)
         if not work.plan.target.format:
-            _store(work, pyramid_pass, planes, box, pixels, seconds)
+            files = encode(work, 0, planes, box, pixels, seconds)
+            with timed(seconds, "write"):
+                work.lock.check()
+                save(store.folder, files)
             return {**entry, "seconds": seconds}
         with timed(seconds, "pyramid"):
             pyramids = [store.pyramid_of(pyramid_pass, plane) for plane in pixels]
@@ -171,13 +149,28 @@ def finished_record(plan: Plan, record: dict[str, Any], tally: Tally) -> dict[st
     return {**record, "finished": True, "metrics": metrics} | tally.verdict
 
 
-def _compute(
-    work: Work, planes: range, box: Box, seconds: dict[str, float]
+class Inputs(NamedTuple):
+    tile: Tile
+    clean: np.ndarray | None
+    """The reference's pixels."""
+
+
+def read_inputs(work: Work, planes: range, box: Box, seconds: dict[str, float]) -> Inputs:
+    with timed(seconds, "read"), _reading_part(work, "source", box) as image:
+        tile = read_tile(image, planes, box, work.plan.operation.halo(work.plan.source.info))
+    if work.plan.reference is None:
+        return Inputs(tile, None)
+    with timed(seconds, "metrics"), _reading_part(work, "reference", box) as image:
+        return Inputs(tile, read_planes(image, planes, box))
+
+
+def compute(
+    work: Work, inputs: Inputs, seconds: dict[str, float]
 ) -> tuple[np.ndarray, dict[str, Any]]:
+    """A tile's pixels, and its sums."""
     _require_same_numerics(work)
     info, operation = work.plan.source.info, work.plan.operation
-    with timed(seconds, "read"), _reading_part(work, "source", box) as image:
-        tile = read_tile(image, planes, box, operation.halo(info))
+    (tile, clean), box = inputs, inputs.tile.part.box
     with timed(seconds, "compute"):
         pixels = operation.apply(tile, work.plan.info.dtype)
         entry: dict[str, Any] = type_limits.count(tile.core, pixels, info.nodata)
@@ -185,11 +178,9 @@ def _compute(
         with timed(seconds, "check"):
             read = partial(_cut, with_holes(tile.core, info, box), pixels)
             entry["verdict"] = judge_image(operation, work.plan.source, read, _sampler(work))
-    if work.plan.reference is None:
+    if work.plan.reference is None or clean is None:
         return pixels, entry
     with timed(seconds, "metrics"):
-        with _reading_part(work, "reference", box) as image:
-            clean = read_planes(image, planes, box)
         clean = with_holes(with_holes(clean, work.plan.reference.info, box), info, box)
         holes = {"nodata": info.nodata, "reference_nodata": work.plan.reference.info.nodata}
         sides = {"input": tile.core, "output": pixels}

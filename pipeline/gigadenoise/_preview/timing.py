@@ -35,7 +35,7 @@ _SMALLEST_SIDE = 128
 _STACK_PLANES = 14
 _SPECK = 16  # A tile so small that its time is all the cost of its halo.
 _SECONDS_PER_PRESET = 0.6
-_TASK_SECONDS = 0.002  # Dask's own cost for a task, and its line in the ledger.
+_TASK_SECONDS = 0.001  # What a tile costs beside its pixels: the lock, the ledger and threads.
 # Ranks by detail, in an order that is spread evenly wherever it stops.
 _RANKS = [n / 16 for n in (5, 11, 2, 14, 8, 3, 13, 7, 9, 1, 15, 4, 12, 6, 10)]
 
@@ -193,7 +193,8 @@ def _seconds_to_write(pixels: np.ndarray, plan: Plan, layout: Layout, scratch: F
     times = []
     for _ in range(2):  # The first time makes folders and loads the codec.
         start = time.thread_time()
-        store.write(first, Plane(), box, store.pyramid_of(first, pixels))
+        for key, data in store.encode(first, Plane(), box, store.pyramid_of(first, pixels)):
+            scratch.write(key, data)
         times.append(time.thread_time() - start)
     return min(times)
 

@@ -4,11 +4,12 @@ Small images run whole, several to a task, so that Dask's cost for a task is sha
 are ordinary tiled jobs, steered from here a few at a time so that their serial steps overlap.
 """
 
+import itertools
 import math
 import queue
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -24,14 +25,12 @@ from gigadenoise._storage.store.lock import HEARTBEAT, Lock
 _ALWAYS_WHOLE = 2 << 20
 """Samples in an image that is too small to be worth sharing among threads."""
 _NEVER_WHOLE = 64 << 20  # One task would take too long, and lose too much with its worker.
-_GROUP_SAMPLES = 4 << 20  # Enough work to make Dask's cost for a task a small share.
-_MOST_IN_GROUP = 32  # Rows come only when their task ends, and progress should keep moving.
 _TASKS_PER_THREAD = 4  # Fewer would leave threads idle for long at the end.
 _MOST_TILED_JOBS = 6  # Each has its own thread here, and its own queue of tasks.
 _POLL = 0.1
 _PHASE_INTERVAL = 10.0
 
-_Group = dict[int, Entry]
+_Images = Sequence[tuple[int, Entry]]
 _Rows = dict[int, Row]
 _Emit = Callable[[_Rows], None]
 
@@ -45,7 +44,7 @@ class _Shared:
     resuming: bool
 
 
-def _denoise_images(shared: _Shared, group: _Group) -> _Rows:
+def _denoise_images(shared: _Shared, images: Iterable[tuple[int, Entry]]) -> _Rows:
     """The task. It stops soon after the batch does, which it sees by the batch's lock."""
     interval = _POLL if shared.lock.folder.location.is_local else HEARTBEAT
     checked = -math.inf
@@ -59,7 +58,7 @@ def _denoise_images(shared: _Shared, group: _Group) -> _Rows:
 
     _keep_freed_memory()
     rows, runner = {}, Runner(shared.memory)
-    for index, entry in group.items():
+    for index, entry in images:
         check_batch()
         rows[index] = run_entry(entry, runner, Control(check_batch), resuming=shared.resuming)
     return rows
@@ -74,23 +73,13 @@ def _keep_freed_memory() -> None:
     np.empty(30 << 20, np.uint8)
 
 
-def split(entries: Mapping[int, Entry], threads: int) -> tuple[list[_Group], _Group]:
-    """Groups of images that each make one task, and the images to be tiled."""
+def split(entries: Mapping[int, Entry], threads: int) -> tuple[_Images, _Images]:
+    """The images that run whole in a task, and those to be tiled. The largest come first."""
     total = sum(entry.samples for entry in entries.values() if entry.samples <= _NEVER_WHOLE)
-    share = total / (_TASKS_PER_THREAD * threads)
-    limit = min(_NEVER_WHOLE, max(_ALWAYS_WHOLE, share))
-    groups: list[_Group] = []
-    tiled, room = {}, 0.0
-    for index, entry in sorted(entries.items(), key=lambda pair: -pair[1].samples):
-        if entry.samples > limit:
-            tiled[index] = entry
-            continue
-        if not groups or entry.samples > room or len(groups[-1]) == _MOST_IN_GROUP:
-            groups.append({})
-            room = min(_GROUP_SAMPLES, share)
-        groups[-1][index] = entry
-        room -= entry.samples
-    return groups, tiled
+    limit = min(_NEVER_WHOLE, max(_ALWAYS_WHOLE, total / (_TASKS_PER_THREAD * threads)))
+    images = sorted(entries.items(), key=lambda pair: -pair[1].samples)
+    large = sum(entry.samples > limit for _, entry in images)
+    return images[large:], images[:large]
 
 
 def dispatch(
@@ -103,32 +92,34 @@ def dispatch(
 ) -> Generator[_Rows, None, None]:
     """Rows by their entries' keys, as they come. Raises only what concerns the whole batch."""
     threads = max(1, sum(runner.threads().values()))
-    groups, tiled = split(entries, threads)
+    whole, tiled = split(entries, threads)
     shared = _Shared(lock, runner.memory_per_thread(), resuming)
-    waiting = iter(tiled.items())
+    waiting = iter(tiled)
     jobs = min(len(tiled), _MOST_TILED_JOBS, max(2, threads // 4))
     feeders = [partial(_feed_tiled, waiting, runner, shared) for _ in range(jobs)]
-    yield from _merged([*feeders, partial(_feed_groups, groups, runner, shared)], control)
+    yield from _merged([*feeders, partial(_feed_whole, whole, runner, shared)], control)
 
 
-def _feed_groups(
-    groups: list[_Group], runner: DaskRunner, shared: _Shared, control: Control, emit: _Emit
+def _feed_whole(
+    images: _Images, runner: DaskRunner, shared: _Shared, control: Control, emit: _Emit
 ) -> None:
     """A task fails as a whole if its workers die. Its images are then tried one by one."""
-    while groups:
-        suspects: list[_Group] = []
-        for group, outcome in runner.attempt(_denoise_images, shared, groups, control):
-            if not isinstance(outcome, Exception):
-                emit(outcome)
-            elif isinstance(outcome, Cancelled):
-                shared.lock.check()
-                raise outcome
-            elif len(group) > 1:
-                suspects += [{index: entry} for index, entry in group.items()]
-            else:
-                [(index, entry)] = group.items()
-                emit({index: entry.failure(outcome)})
-        groups = suspects
+    suspects: list[_Images] = []
+    attempts = itertools.chain(
+        runner.attempt_bundles(_denoise_images, shared, images, control),
+        runner.attempt(_denoise_images, shared, suspects, control),
+    )
+    for bundle, outcome in attempts:
+        if not isinstance(outcome, Exception):
+            emit(outcome)
+        elif isinstance(outcome, Cancelled):
+            shared.lock.check()
+            raise outcome
+        elif len(bundle) > 1:
+            suspects += [[image] for image in bundle]
+        else:
+            [(index, entry)] = bundle
+            emit({index: entry.failure(outcome)})
 
 
 def _feed_tiled(

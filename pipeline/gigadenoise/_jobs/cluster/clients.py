@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from gigadenoise._jobs.cluster import dask_internals
+from gigadenoise._jobs.cluster.processes import Processes
 from gigadenoise._threads import cores
 
 _LOOPBACK = "127.0.0.1"
@@ -22,6 +23,9 @@ _EMBEDDED_CONFIG: dict[str, Any] = {
     "distributed.admin.system-monitor.interval": "10s",
 }
 _one_start_at_a_time = threading.Lock()  # Dask's configuration belongs to the whole process.
+
+processes_of: dict[str, Processes] = {}
+"""Those that each embedded worker hands tasks to, by its address."""
 
 
 def new_client(address: Any = None, **options: Any) -> Any:
@@ -75,16 +79,20 @@ def embedded_client(threads: int | None) -> Iterator[Any]:
     dask_internals.name_this_process(_LOOPBACK)
     # Each of the two opens a web server, whatever it is told. This keeps it empty, on loopback.
     both = {"protocol": "inproc://", "dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
-    worker = {**both, "nthreads": int(threads or cores()), "memory_limit": 0}
+    threads = int(threads or cores())
+    worker = {**both, "nthreads": threads, "memory_limit": 0}
     with _silence:
         with _one_start_at_a_time, dask.config.set(_EMBEDDED_CONFIG):
             cluster = SpecCluster(
                 scheduler={"cls": Scheduler, "options": both},
                 workers={"embedded": {"cls": Worker, "options": worker}},
             )
+        address = cluster.workers["embedded"].address
+        processes_of[address] = Processes(min(threads, cores()))
         try:
             with closing(new_client(cluster)) as client:
                 yield client
         finally:
             dask_internals.stop_workers_at_once(cluster)
+            processes_of.pop(address).close()
             cluster.close()

@@ -13,8 +13,9 @@ from gigadenoise._jobs.cluster.clients import closing, new_client
 from gigadenoise._jobs.control import Control
 from gigadenoise._jobs.failures import explain, explained
 from gigadenoise._jobs.runners.connection import Connection
+from gigadenoise._jobs.runners.pickling import Pickled
 from gigadenoise._jobs.runners.preflight import require_our_release
-from gigadenoise._jobs.runners.serial import Pickled, Runner
+from gigadenoise._jobs.runners.serial import Runner
 
 Result = TypeVar("Result")
 

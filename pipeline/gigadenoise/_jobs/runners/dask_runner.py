@@ -17,11 +17,13 @@ from distributed import Client, Future, KilledWorker, get_worker
 
 from gigadenoise._errors import InputError, JobError
 from gigadenoise._jobs.cluster import dask_internals
+from gigadenoise._jobs.cluster.clients import processes_of
 from gigadenoise._jobs.control import Control
 from gigadenoise._jobs.failures import cause, explain
 from gigadenoise._jobs.reproducibility import release
+from gigadenoise._jobs.runners.pickling import Pickled, run_pickled
 from gigadenoise._jobs.runners.preflight import require_our_release, require_release
-from gigadenoise._jobs.runners.serial import Item, Pickled, Result, Runner, Task, UnfitWorker
+from gigadenoise._jobs.runners.serial import Item, Result, Runner, Task, UnfitWorker
 
 _POLL = 0.1
 _BUNCH_INTERVAL = 0.2
@@ -245,6 +247,7 @@ class _InFlight:
             return
         threads = self._runner.threads()
         self._threads, self._counted = sum(threads.values()), now
+        self._runner.thread_count = self._threads
         self._fit = sorted(threads.keys() - self._runner._unfit)
         if self._threads and self._no_workers_since is not None:
             self._no_workers_since = None
@@ -260,12 +263,6 @@ class _InFlight:
             )
 
 
-@functools.lru_cache(16)
-def _unpack(name: str, content: bytes) -> tuple[Any, Any]:
-    """Once for each process, so that a job's tasks share its open files."""
-    return pickle.loads(content)
-
-
 @functools.lru_cache(64)
 def _check_once(name: str, content: bytes, address: str) -> None:
     release, check, shared = pickle.loads(content)
@@ -277,15 +274,24 @@ def _check_once(name: str, content: bytes, address: str) -> None:
 
 
 def _run_on_worker(task: Pickled, check: Pickled | None, item: Pickled) -> Any:
-    """`task` comes with what it shares. The worker must first pass `check`."""
+    """The worker must first pass `check`."""
+    worker = get_worker()
+    outcome = check and _failure_of(check, worker.address)
+    if outcome is None:
+        processes = processes_of.get(worker.address)
+        if processes and task.is_portable and item.is_portable:
+            outcome = processes.run(run_pickled, task, item)
+        else:
+            outcome = run_pickled(task, item)
+    if isinstance(outcome, UnfitWorker):
+        outcome.address = worker.address
+    return outcome
+
+
+def _failure_of(check: Pickled, address: str) -> Exception | None:
     try:
-        if check:
-            with _one_check_at_a_time:
-                _check_once(check.name, check.content, get_worker().address)
-        function, shared = _unpack(task.name, task.content)
-        return function(shared, *pickle.loads(item.content))
-    except Exception as error:  # Dask would log a raised error with its task's arguments.
-        failure = explain(error, "finish a task")
-        if isinstance(failure, UnfitWorker):
-            failure.address = get_worker().address
-        return failure
+        with _one_check_at_a_time:
+            _check_once(check.name, check.content, address)
+    except Exception as error:
+        return explain(error, "finish a task")
+    return None

@@ -1,19 +1,20 @@
 """Where tasks run. A runner maps a function over items, and knows nothing of images."""
 
 import math
-import os
-import pickle
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self, TypeVar
 
 from gigadenoise._errors import InputError
 from gigadenoise._jobs.control import Control
 from gigadenoise._jobs.failures import explain
+from gigadenoise._jobs.runners.bundles import Bundler, Timed
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Task = Callable[[Any, Item], Result]
 """A module-level function of what all tasks share, and of one item."""
+BundleTask = Callable[[Any, Iterator[Item]], Result]
+"""The same for several items. It does each one that it draws."""
 
 
 class UnfitWorker(InputError):
@@ -26,6 +27,8 @@ class Runner:
     """Runs tasks one by one in the calling thread. `DaskRunner` runs them on a cluster."""
 
     parallel = False
+    thread_count = 1
+    """As last counted."""
 
     def __init__(self, memory: float = math.inf) -> None:
         self._memory = memory
@@ -46,10 +49,32 @@ class Runner:
         self, task: Task[Item, Result], shared: object, items: Iterable[Item], control: Control
     ) -> Iterator[Result]:
         """Results as they finish. The first error stops the rest."""
-        for _, outcome in self.attempt(task, shared, items, control):
+        return _results(self.attempt(task, shared, items, control))
+
+    def attempt_bundles(
+        self,
+        task: BundleTask[Item, Result],
+        shared: object,
+        items: Sequence[Item],
+        control: Control,
+    ) -> Iterator[tuple[Sequence[Item], Result | Exception]]:
+        """As `attempt`, with as many neighbouring items in a task as make it worth scheduling."""
+        bundler = Bundler(items, lambda: self.thread_count)
+        for bundle, outcome in self.attempt(Timed(task), shared, bundler, control):
             if isinstance(outcome, Exception):
-                raise outcome
-            yield outcome
+                yield bundle.items, outcome
+            else:
+                bundler.record(bundle, outcome)
+                yield bundle.items[: outcome.items], outcome.result
+
+    def map_bundles(
+        self,
+        task: BundleTask[Item, Result],
+        shared: object,
+        items: Sequence[Item],
+        control: Control,
+    ) -> Iterator[Result]:
+        return _results(self.attempt_bundles(task, shared, items, control))
 
     def call(
         self, task: Task[Item, Result], shared: object, item: Item, control: Control
@@ -65,9 +90,8 @@ class Runner:
         return self._memory
 
 
-class Pickled:
-    """Values pickled once. Dask passes them on without looking inside, and no log shows them."""
-
-    def __init__(self, *content: object) -> None:
-        self.name = os.urandom(8).hex()
-        self.content = pickle.dumps(content)
+def _results(attempts: Iterable[tuple[Any, Result | Exception]]) -> Iterator[Result]:
+    for _, outcome in attempts:
+        if isinstance(outcome, Exception):
+            raise outcome
+        yield outcome

@@ -56,14 +56,17 @@ class LabelCopy:
         info = self.levels[level].info
         return Grid(info.plane_count, info.plane_shape, self._tile)
 
-    def write_tile(self, level: int, index: int) -> None:
-        """The level before must be whole. It is thinned, as a mean of two labels is a third."""
+    def write_tile(self, level: int, index: int) -> list[str]:
+        """Returns the keys of its files.
+
+        The level before must be whole. It is thinned, as a mean of two labels is a third.
+        """
         [number], box = self.grid(level).tile(index)
         plane = self.levels[level].info.plane_at(number)
         source, step = (self.levels[level - 1], 2) if level else (self._label.image, 1)
         area = box.doubled().inside(source.info.plane_shape) if level else box
         pixels = source.read(plane, area.rows, area.columns)[:, ::step, ::step]
-        self.levels[level].write(plane, box.origin, pixels)
+        return list(self.levels[level].write(plane, box.origin, pixels))
 
     def documents(self) -> dict[str, Document]:
         zarr_format, info = self._layout.zarr_format, self._label.image.info

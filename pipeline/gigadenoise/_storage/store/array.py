@@ -14,6 +14,7 @@ import numpy as np
 
 from gigadenoise._errors import DamagedDataError
 from gigadenoise._storage.image import Image, ImageInfo, Plane
+from gigadenoise._storage.io.files import overlapped
 from gigadenoise._storage.io.folder import Folder
 from gigadenoise._storage.metadata.zarr_files import format_2_array, format_3_array
 from gigadenoise._storage.readers.zarr import codecs, shards
@@ -59,8 +60,16 @@ class StoredArray(Image):
         bits, blank = pixels.view(f"u{pixels.itemsize}"), self.fill.view(f"u{pixels.itemsize}")
         return bool(bits.flat[0] == blank and (bits == blank).all())
 
-    def write(self, plane: Plane, origin: tuple[int, int], pixels: np.ndarray) -> None:
-        """Store (channels, height, width) pixels that cover whole files, up to the image's edge."""
+    def write(self, plane: Plane, origin: tuple[int, int], pixels: np.ndarray) -> dict[str, bytes]:
+        """Store what `encode` gives, and return it."""
+        files = dict(self.encode(plane, origin, pixels))
+        self.folder.each(lambda key: self.folder.write(key, files[key]), files)
+        return files
+
+    def encode(
+        self, plane: Plane, origin: tuple[int, int], pixels: np.ndarray
+    ) -> Iterator[tuple[str, bytes]]:
+        """The keys and contents for (channels, height, width) pixels that cover whole files."""
         box = Box(*origin, origin[0] + pixels.shape[1], origin[1] + pixels.shape[2])
         for channel, area in self._files(box):
             chunks = [
@@ -71,22 +80,24 @@ class StoredArray(Image):
             ]
             if any(chunks):
                 data = shards.pack(chunks) if self.shard else chunks[0]
-                self.folder.write(self._file_key(plane, channel, area), data or b"")
+                yield self._file_key(plane, channel, area), data or b""
 
     def read(self, plane: Plane, rows: slice, columns: slice) -> np.ndarray:
         box = Box(rows.start, columns.start, rows.stop, columns.stop)
         pixels = np.full((self.info.size("c"), *box.shape), self.fill)
         decode = codecs.format_3(self.name, self._codecs, self._dtype, (1, *self.block))
-        for channel, area in self._files(box):
-            key = self._file_key(plane, channel, area)
+        places = {self._file_key(plane, *place): place for place in self._files(box)}
+        contents = overlapped(self.folder.read, places, local=self.folder.location.is_local)
+        for (key, place), data in zip(places.items(), contents, strict=True):
             try:
-                for c, cell, chunk in self._stored_chunks(key, channel, area):
+                for c, cell, chunk in self._stored_chunks(data, *place):
                     part = cell.clipped(box)
                     if min(part.shape) > 0:
                         pixels[part.within(box)][c] = decode(chunk)[part.within(cell)][0]
             except (ValueError, RuntimeError, EOFError) as error:
                 where = f"{self.folder.location}/{key}"
-                raise DamagedDataError(f"{where} is damaged ({error}); use --overwrite.") from None
+                cure = "run the same command again to redo it"
+                raise DamagedDataError(f"{where} is damaged ({error}); {cure}.") from None
         return pixels
 
     def _files(self, box: Box) -> Iterator[tuple[int, Box]]:
@@ -116,8 +127,9 @@ class StoredArray(Image):
         chunk[: pixels.shape[0], : pixels.shape[1]] = pixels
         return self.compression.encode(chunk)
 
-    def _stored_chunks(self, key: str, channel: int, area: Box) -> Iterator[tuple[int, Box, Any]]:
-        data = self.folder.read(key)
+    def _stored_chunks(
+        self, data: bytes | None, channel: int, area: Box
+    ) -> Iterator[tuple[int, Box, Any]]:
         if not self.shard:
             if data is None:
                 raise ValueError("it is missing")

@@ -1,5 +1,6 @@
 """The OME-Zarr store that a job fills: its levels, and the record at its root."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from gigadenoise._storage.stacks import grid_of
 from gigadenoise._storage.store.array import StoredArray
 from gigadenoise._storage.store.compression import Compression
 from gigadenoise._storage.store.ledger import Ledger
+from gigadenoise._storage.store.saving import save
 from gigadenoise._storage.store.working_copy import WORKING_COPIES
 from gigadenoise._tiling import Box, PyramidPass, cells_needed, plan_passes
 
@@ -85,12 +87,12 @@ class OutputStore:
             pyramid.append(halve(pyramid[-1], *self._halving))
         return pyramid
 
-    def write(
+    def encode(
         self, pyramid_pass: PyramidPass, plane: Plane, box: Box, pyramid: list[np.ndarray]
-    ) -> None:
+    ) -> Iterator[tuple[str, bytes]]:
         for step, pixels in enumerate(pyramid):
             origin = (box.top >> step, box.left >> step)
-            self.levels[pyramid_pass.levels[step]].write(plane, origin, pixels)
+            yield from self.levels[pyramid_pass.levels[step]].encode(plane, origin, pixels)
 
     def finish(self, record: dict[str, Any]) -> None:
         """Write the metadata, the root's last: only then does a viewer find an image."""
@@ -99,9 +101,7 @@ class OutputStore:
         for level, array in enumerate(self.levels):
             files |= group_files(array.key.rpartition("/")[0] + "/", {}, zarr_format)
             files |= array.metadata(ome_zarr.array_attributes(self.info, level, zarr_format))
-        self.folder.each(lambda key: self.folder.write_json(key, files[key]), files)
-        if vectors := ome_zarr.coordinate_files(self.info, zarr_format):
-            self.folder.each(lambda key: self.folder.write(key, vectors[key]), vectors)
+        save(self.folder, {**files, **ome_zarr.coordinate_files(self.info, zarr_format)})
         attributes = ome_zarr.root_attributes(self.info, len(self.levels), zarr_format)
         record = {**record, "image": to_embedded(self.info)}
         write_record(self.folder, record, zarr_format, **attributes)
@@ -110,7 +110,7 @@ class OutputStore:
 def write_record(folder: Folder, record: dict[str, Any], zarr_format: int, **ome: Any) -> None:
     """Mark a folder as the store of a job. With no OME attributes, viewers see no image in it."""
     for key, content in group_files("", {**ome, "gigadenoise": record}, zarr_format).items():
-        folder.write_json(key, content)
+        save(folder, {key: content})
 
 
 def read_record(folder: Folder) -> dict[str, Any] | None:

@@ -6,6 +6,7 @@ from gigadenoise._storage.image import Image
 from gigadenoise._storage.io.folder import WORK, Folder
 from gigadenoise._storage.store.array import StoredArray
 from gigadenoise._storage.store.compression import Compression
+from gigadenoise._storage.store.ledger import checksum
 
 WORKING_COPIES = f"{WORK}/staged"
 
@@ -24,10 +25,18 @@ def working_copy(image: Image, folder: Folder, role: str) -> StoredArray:
     return StoredArray(folder, key, image.info, (rows, columns), None, Compression("blosc", 1))
 
 
-def fill_copy(image: Image, copy: StoredArray, check: Callable[[], None] = lambda: None) -> None:
-    """Fill the copy in one pass. `check` raises if the work is no longer wanted."""
+def fill_copy(
+    image: Image, copy: StoredArray, check: Callable[[], None] = lambda: None
+) -> dict[str, str | None]:
+    """Fill the copy in one pass, and return its files' checksums.
+
+    `check` raises if the work is no longer wanted.
+    """
     rows = copy.block[0]
+    checksums: dict[str, str | None] = {}
     for plane in image.info.planes():
         for number, band in enumerate(image.bands(plane, rows)):
             check()
-            copy.write(plane, (number * rows, 0), band)
+            files = copy.write(plane, (number * rows, 0), band)
+            checksums |= {key: checksum(data) for key, data in files.items()}
+    return checksums

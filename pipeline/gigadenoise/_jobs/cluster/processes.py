@@ -1,0 +1,169 @@
+"""More processes for the cluster inside this one, where its threads would queue for the GIL.
+
+They are fed through pipes, so no other user can reach them and they end with their parent. They
+start from a command, not through multiprocessing, which would run the user's script again.
+"""
+
+import contextlib
+import itertools
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import IO, Any
+
+import fsspec.config
+
+THREADS_EACH = 4
+"""A batch of small files, which holds the GIL most, still keeps so many busy."""
+WORTH_STARTING = 0.5
+"""Seconds. A task that long among many others shows that there is work for more processes."""
+
+_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    # Or each tile's arrays go back to the system, and the next tile faults them in.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+    "MALLOC_TOP_PAD_": str(64 << 20),
+}
+
+
+class _Gone(Exception):
+    pass
+
+
+class Processes:
+    """Runs a call in a child that has a thread free, or else in the caller's thread."""
+
+    def __init__(self, threads: int) -> None:
+        self._wanted = -(-threads // THREADS_EACH) if threads > THREADS_EACH and _can_start() else 0
+        self._children: list[_Child] = []
+        self._free: list[_Child] = []
+        self._running_here, self._is_closed = 0, False
+        self._guard = threading.Lock()
+
+    def run(self, function: Callable[..., Any], *arguments: object) -> Any:
+        """`function` must not raise, and is run again if a child dies under it.
+
+        Once the children are closed, nobody waits for a result, and there is none.
+        """
+        with self._guard:
+            child = self._free.pop(0) if self._free else None
+        if child:
+            with contextlib.suppress(_Gone):
+                result = child.run(function, *arguments)
+                self._give_back(child)
+                return result
+        return None if self._is_closed else self._run_here(function, arguments)
+
+    def close(self) -> None:
+        with self._guard:
+            self._wanted, self._is_closed = 0, True
+        for child in self._children:
+            child.kill()
+
+    def _give_back(self, child: "_Child") -> None:
+        with self._guard:
+            self._free.append(child)
+
+    def _run_here(self, function: Callable[..., Any], arguments: tuple[object, ...]) -> Any:
+        with self._guard:
+            self._running_here += 1
+        start = time.monotonic()
+        result = function(*arguments)
+        with self._guard, contextlib.suppress(OSError):  # Threads will do, where no process starts.
+            self._running_here -= 1
+            # Only after a task, so that the children find its kernels compiled.
+            if self._running_here >= THREADS_EACH and time.monotonic() - start >= WORTH_STARTING:
+                while len(self._children) < self._wanted:
+                    self._children.append(_Child(self._give_back))
+        return result
+
+
+def _can_start() -> bool:
+    """In a program that embeds Python, `sys.executable` is that program."""
+    name = Path(sys.executable or "").name.lower()
+    return name.startswith(("python", "pypy")) and not getattr(sys, "frozen", False)
+
+
+class _Child:
+    def __init__(self, has_a_thread_free: Callable[["_Child"], None]) -> None:
+        paths = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
+        self._process: Any = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=_ENVIRONMENT | os.environ | {"PYTHONPATH": paths},
+            start_new_session=True,  # Ctrl-C is for the parent.
+        )
+        self._calls: dict[int, Future[Any]] = {}
+        self._numbers, self._guard, self._is_gone = itertools.count(), threading.Lock(), False
+        threading.Thread(target=self._listen, args=(has_a_thread_free,), daemon=True).start()
+
+    def run(self, function: Callable[..., Any], *arguments: object) -> Any:
+        number, answer = next(self._numbers), Future[Any]()
+        with self._guard:
+            if self._is_gone:
+                raise _Gone
+            self._calls[number] = answer
+            with contextlib.suppress(OSError):  # `_listen` then sees the end too.
+                _send(self._process.stdin, (number, function, arguments))
+        return answer.result()
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+    def _listen(self, has_a_thread_free: Callable[["_Child"], None]) -> None:
+        with contextlib.suppress(Exception):
+            _send(self._process.stdin, fsspec.config.conf)
+            pickle.load(self._process.stdout)
+            for _ in range(THREADS_EACH):
+                has_a_thread_free(self)
+            while True:
+                number, result = pickle.load(self._process.stdout)
+                self._calls.pop(number).set_result(result)
+        self.kill()
+        with self._guard:
+            self._is_gone = True
+            for answer in self._calls.values():
+                answer.set_exception(_Gone())
+            for pipe in (self._process.stdin, self._process.stdout):
+                with contextlib.suppress(OSError):
+                    pipe.close()
+
+
+def _send(pipe: IO[bytes], message: object) -> None:
+    pipe.write(pickle.dumps(message))
+    pipe.flush()
+
+
+def serve() -> None:
+    """A child's whole life. On any trouble it ends at once, and its parent does the work."""
+    answers, guard = os.fdopen(os.dup(1), "wb"), threading.Lock()
+    os.dup2(2, 1)  # What a library prints must stay out of the answers.
+
+    def answer(number: int, function: Callable[..., Any], arguments: tuple[object, ...]) -> None:
+        try:
+            result = function(*arguments)
+            with guard:
+                _send(answers, (number, result))
+        except BaseException:
+            os._exit(1)
+
+    try:
+        fsspec.config.conf.update(pickle.load(sys.stdin.buffer))
+        import gigadenoise._numerics.window  # noqa: F401 - The slow imports, before any task waits.
+
+        _send(answers, None)
+        pool = ThreadPoolExecutor(THREADS_EACH)
+        while True:
+            pool.submit(answer, *pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)

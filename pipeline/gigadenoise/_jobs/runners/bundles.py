@@ -1,0 +1,110 @@
+"""How many items a task carries: enough to be worth scheduling, by the times measured so far."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+SECONDS = 2.0
+"""The length of a task on all but large clusters, and so what a thread loses in a kill."""
+_SCHEDULING = 0.004  # Seconds of the scheduler's time for a task, on a slow processor.
+_SCHEDULER_SHARE = 0.25  # Tasks grow with the cluster, so that it is never busier than this.
+_SHARES_AT_THE_END = 3  # Each thread has a task running and one queued beside the next.
+_OVERRUN = 1.5  # A task hands back its other items once it has taken this many times its plan.
+_FIRST_TASKS = 32
+_MEMORY = 0.9  # The weight that earlier tasks keep in the time of an item.
+
+
+class Bundle(NamedTuple):
+    items: Sequence[Any]
+    place: int
+    """Of its first item, among all."""
+    deadline: float
+    """Seconds after which it begins no further item."""
+
+
+class Ran(NamedTuple):
+    result: Any
+    items: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Timed:
+    """A task that draws its items from a bundle, for as long as that has time left."""
+
+    task: Callable[[Any, Iterator[Any]], Any]
+
+    @property
+    def __name__(self) -> str:
+        return self.task.__name__
+
+    def __call__(self, shared: object, bundle: Bundle) -> Ran:
+        start, drawn = time.monotonic(), 0
+
+        def in_time() -> Iterator[Any]:
+            nonlocal drawn
+            for item in bundle.items:
+                drawn += 1
+                yield item
+                if time.monotonic() - start > bundle.deadline:
+                    return
+
+        result = self.task(shared, in_time())
+        return Ran(result, drawn, time.monotonic() - start)
+
+
+def task_seconds(work: float, threads: int) -> float:
+    """How long the next task should take, with so many seconds of work still to hand out.
+
+    Towards the end tasks shrink, so that all threads finish together. But they stay long enough
+    for the scheduler to hand out the rest, each shorter by its own turn, while the first one runs.
+    """
+    longest = max(SECONDS, threads * _SCHEDULING / _SCHEDULER_SHARE)
+    shortest = math.sqrt(2 * work * _SCHEDULING)
+    return min(longest, max(shortest, work / (_SHARES_AT_THE_END * threads)))
+
+
+class Bundler:
+    """An iterator of bundles. One that has run dry may have more after a call of `record`."""
+
+    def __init__(self, items: Sequence[Any], threads: Callable[[], int]) -> None:
+        self._items, self._threads = items, threads
+        self._waiting, self._left = deque([range(len(items))]), len(items)
+        self._seconds = self._measured = 0.0
+        self._start = time.monotonic()
+
+    def __iter__(self) -> "Bundler":
+        return self
+
+    def __next__(self) -> Bundle:
+        if not self._left or self._must_wait_for_a_measure():
+            raise StopIteration
+        size, seconds = self._plan()
+        run = self._waiting.popleft()
+        if len(run) > size:
+            self._waiting.appendleft(run[size:])
+        size = min(size, len(run))
+        self._left -= size
+        return Bundle(self._items[run.start : run.start + size], run.start, _OVERRUN * seconds)
+
+    def record(self, bundle: Bundle, ran: Ran) -> None:
+        self._seconds = _MEMORY * self._seconds + ran.seconds
+        self._measured = _MEMORY * self._measured + ran.items
+        if undone := range(bundle.place + ran.items, bundle.place + len(bundle.items)):
+            self._waiting.appendleft(undone)
+            self._left += len(undone)
+
+    def _plan(self) -> tuple[int, float]:
+        if not self._seconds:
+            return 1, 0.0
+        each = self._seconds / self._measured
+        seconds = task_seconds(self._left * each, max(1, self._threads()))
+        return max(1, round(seconds / each)), seconds
+
+    def _must_wait_for_a_measure(self) -> bool:
+        """Single items go out no faster than the scheduler can take them."""
+        allowed = _FIRST_TASKS + (time.monotonic() - self._start) / _SCHEDULING
+        return not self._measured and len(self._items) - self._left >= allowed
