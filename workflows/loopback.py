@@ -20,6 +20,7 @@ _COMMANDS = {
     "scheduler": "distributed.cli.dask_scheduler:main",
     "worker": "distributed.cli.dask_worker:main",
     "gigadenoise": "gigadenoise._cli.app:main",
+    "sleepers": "workflows.sleeping_workers:main",
 }
 _SLOW_IMPORTS = [
     *(entry.partition(":")[0] for entry in _COMMANDS.values()),
@@ -153,6 +154,14 @@ class Loopback:
         self.workers += new
         for worker in new:
             worker.wait_for(lambda one=worker: "Registered to" in one.log, "a worker joined")
+
+    def start_sleepers(self, count: int, seconds: float, log: Path) -> None:
+        """Workers of one thread whose tile is a sleep, up to 250 to a process."""
+        shares = [min(250, count - first) for first in range(0, count, 250)]
+        new = [self._start("sleepers", self.address, share, seconds, log) for share in shares]
+        self.workers += new
+        for process in new:
+            process.wait_for(lambda one=process: one.output, "the workers joined")
 
     def gigadenoise(self, *words: object) -> Process:
         return self._start("gigadenoise", *words, "--json")

@@ -3,8 +3,8 @@
 import os
 import subprocess
 import sys
-import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -35,8 +35,7 @@ def processes_used(runner, shared=None):
 @pytest.fixture
 def many_cores(monkeypatch):
     monkeypatch.setattr(clients, "cores", lambda: 4)
-    monkeypatch.setattr(processes, "THREADS_EACH", 2)
-    monkeypatch.setattr(processes, "WORTH_STARTING", 0.01)
+    monkeypatch.setattr(processes, "LONG_TASK", 0.01)
 
 
 def test_children_take_the_work_give_the_same_files_and_may_die(tmp_path, many_cores):
@@ -54,28 +53,36 @@ def test_children_take_the_work_give_the_same_files_and_may_die(tmp_path, many_c
     assert not any(map(psutil.pid_exists, children))
 
 
-def test_few_threads_or_a_program_that_is_not_python_start_none(many_cores, monkeypatch):
-    def children_after_work(threads):
-        pool, before = processes.Processes(threads), psutil.Process().children()
-        users = [threading.Thread(target=pool.run, args=(time.sleep, 0.1)) for _ in range(4)]
-        for action in ("start", "join"):
-            for user in users:
-                getattr(user, action)()
-        started = len({*psutil.Process().children()} - {*before})
-        pool.close()
-        return started
-
-    assert [children_after_work(2), children_after_work(3)] == [0, 2]
-    monkeypatch.setattr(sys, "executable", "/opt/viewer/viewer")
-    assert children_after_work(3) == 0
+@pytest.mark.parametrize(
+    ("threads", "gigabytes", "change", "children"),
+    [
+        (3, 64, None, 2),
+        (64, 8, None, 3),
+        (2, 64, None, 0),
+        (3, 64, (processes, "BUSY", 0), 0),
+        (3, 64, (processes, "LONG_TASK", 99), 0),
+        (3, 64, (sys, "executable", "/opt/viewer/viewer"), 0),
+    ],
+)
+def test_children_start_only_where_they_would_help(
+    many_cores, monkeypatch, threads, gigabytes, change, children
+):
+    if change:
+        monkeypatch.setattr(*change)
+    pool, before = processes.Processes(threads, gigabytes << 30), psutil.Process().children()
+    with ThreadPoolExecutor(4) as users:
+        list(users.map(pool.run, [time.sleep] * 4, [0.2] * 4))
+    started = {*psutil.Process().children()} - {*before}
+    pool.close()
+    assert len(started) == children
 
 
 SCRIPT = """
 import os, threading, time
 from gigadenoise._jobs.cluster import processes
 print("started", flush=True)
-processes.THREADS_EACH, processes.WORTH_STARTING = 1, 0
-pool = processes.Processes(2)
+processes.FEWEST_THREADS, processes.LONG_TASK, processes.BUSY = 1, 0, 99
+pool = processes.Processes(2, 1e11)
 threading.Thread(target=pool.run, args=(time.sleep, 99), daemon=True).start()
 while (child := pool.run(os.getpid)) == os.getpid():
     time.sleep(0.02)

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from gigadenoise._errors import DamagedDataError
 from gigadenoise._jobs.bands import spectral_sample, with_spectra
 from gigadenoise._jobs.failures import BrokenFileError, explained
-from gigadenoise._jobs.operations import Denoise, Tile
+from gigadenoise._jobs.operations import Denoise, Halo, Tile
 from gigadenoise._jobs.plan import Plan
 from gigadenoise._jobs.reading import Places, read_planes, read_tile
 from gigadenoise._jobs.reproducibility import numerics_of
@@ -53,6 +53,10 @@ class Work:
     def is_single(self) -> bool:
         """A job of one tile has nothing to resume, and so does without a ledger."""
         return len(self.store.passes[0].grid) == 1
+
+    @cached_property
+    def halo(self) -> Halo:
+        return self.plan.operation.halo(self.plan.source.info)
 
     def image(self, role: str) -> Image:
         """The source or the reference, in a form that is cheap to read by windows."""
@@ -157,7 +161,7 @@ class Inputs(NamedTuple):
 
 def read_inputs(work: Work, planes: range, box: Box, seconds: dict[str, float]) -> Inputs:
     with timed(seconds, "read"), _reading_part(work, "source", box) as image:
-        tile = read_tile(image, planes, box, work.plan.operation.halo(work.plan.source.info))
+        tile = read_tile(image, planes, box, work.halo)
     if work.plan.reference is None:
         return Inputs(tile, None)
     with timed(seconds, "metrics"), _reading_part(work, "reference", box) as image:
@@ -168,7 +172,6 @@ def compute(
     work: Work, inputs: Inputs, seconds: dict[str, float]
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """A tile's pixels, and its sums."""
-    _require_same_numerics(work)
     info, operation = work.plan.source.info, work.plan.operation
     (tile, clean), box = inputs, inputs.tile.part.box
     with timed(seconds, "compute"):
@@ -209,7 +212,7 @@ def _reading(image: Image, doing: str) -> Iterator[None]:
         raise
 
 
-def _require_same_numerics(work: Work) -> None:
+def require_same_numerics(work: Work) -> None:
     if work.numerics and (own := numerics_of(work.plan)) != work.numerics:
         raise UnfitWorker(
             f"The numerics of a worker ({', '.join(own.values())}) differ from the job's "

@@ -47,6 +47,7 @@ def make_tiles(shared: Pass, indices: Iterator[int]) -> list[Entry]:
     """Write the files that these tiles of a pass own. Returns their sums and timings."""
     work, number = shared
     with explained(f"write {work.plan.target.location}"):
+        tasks.require_same_numerics(work)
         tiles = []
         with syncing(work.store.folder) as sync:
             for tile in _written(shared, indices):

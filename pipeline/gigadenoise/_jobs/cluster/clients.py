@@ -88,7 +88,7 @@ def embedded_client(threads: int | None) -> Iterator[Any]:
                 workers={"embedded": {"cls": Worker, "options": worker}},
             )
         address = cluster.workers["embedded"].address
-        processes_of[address] = Processes(min(threads, cores()))
+        processes_of[address] = Processes(min(threads, cores()), dask_internals.memory_limit())
         try:
             with closing(new_client(cluster)) as client:
                 yield client

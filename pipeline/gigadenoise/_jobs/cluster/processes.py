@@ -1,7 +1,8 @@
-"""More processes for the cluster inside this one, where its threads would queue for the GIL.
+"""More processes for the cluster inside this one, once its threads leave cores idle.
 
-They are fed through pipes, so no other user can reach them and they end with their parent. They
-start from a command, not through multiprocessing, which would run the user's script again.
+Threads queue for the GIL, and processes do not. They are fed through pipes, so no other user can
+reach them and they end with their parent. They start from a command, not through multiprocessing,
+which would run the user's script again.
 """
 
 import contextlib
@@ -19,10 +20,13 @@ from typing import IO, Any
 
 import fsspec.config
 
-THREADS_EACH = 4
-"""A batch of small files, which holds the GIL most, still keeps so many busy."""
-WORTH_STARTING = 0.5
-"""Seconds. A task that long among many others shows that there is work for more processes."""
+FEWEST_THREADS = 2
+"""Of a child. Small planes and files hold the GIL so much that more would soon queue again."""
+LONG_TASK = 0.5
+"""Seconds. A job of shorter tasks would end before a child began."""
+BUSY = 0.85
+"""The share of their cores that threads must use, if they are to be left alone."""
+_CHILD_BYTES, _MEMORY_SHARE = 400 << 20, 0.15  # With less memory, each child has more threads.
 
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
@@ -41,8 +45,10 @@ class _Gone(Exception):
 class Processes:
     """Runs a call in a child that has a thread free, or else in the caller's thread."""
 
-    def __init__(self, threads: int) -> None:
-        self._wanted = -(-threads // THREADS_EACH) if threads > THREADS_EACH and _can_start() else 0
+    def __init__(self, threads: int, memory: float) -> None:
+        wanted = min(-(-threads // FEWEST_THREADS), int(_MEMORY_SHARE * memory / _CHILD_BYTES))
+        self._wanted = wanted if wanted > 1 and _can_start() else 0
+        self._threads = threads
         self._children: list[_Child] = []
         self._free: list[_Child] = []
         self._running_here, self._is_closed = 0, False
@@ -75,14 +81,16 @@ class Processes:
     def _run_here(self, function: Callable[..., Any], arguments: tuple[object, ...]) -> Any:
         with self._guard:
             self._running_here += 1
-        start = time.monotonic()
+        start, cpu_start = time.monotonic(), time.process_time()
         result = function(*arguments)
+        seconds, cpu_seconds = time.monotonic() - start, time.process_time() - cpu_start
         with self._guard, contextlib.suppress(OSError):  # Threads will do, where no process starts.
+            running = min(self._running_here, self._threads)
             self._running_here -= 1
             # Only after a task, so that the children find its kernels compiled.
-            if self._running_here >= THREADS_EACH and time.monotonic() - start >= WORTH_STARTING:
-                while len(self._children) < self._wanted:
-                    self._children.append(_Child(self._give_back))
+            is_queueing = running > FEWEST_THREADS and cpu_seconds < BUSY * running * seconds
+            while is_queueing and seconds >= LONG_TASK and len(self._children) < self._wanted:
+                self._children.append(_Child(-(-self._threads // self._wanted), self._give_back))
         return result
 
 
@@ -93,10 +101,11 @@ def _can_start() -> bool:
 
 
 class _Child:
-    def __init__(self, has_a_thread_free: Callable[["_Child"], None]) -> None:
+    def __init__(self, threads: int, has_a_thread_free: Callable[["_Child"], None]) -> None:
+        self._threads = threads
         paths = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
         self._process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({threads})"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=_ENVIRONMENT | os.environ | {"PYTHONPATH": paths},
@@ -124,7 +133,7 @@ class _Child:
         with contextlib.suppress(Exception):
             _send(self._process.stdin, fsspec.config.conf)
             pickle.load(self._process.stdout)
-            for _ in range(THREADS_EACH):
+            for _ in range(self._threads):
                 has_a_thread_free(self)
             while True:
                 number, result = pickle.load(self._process.stdout)
@@ -144,7 +153,7 @@ def _send(pipe: IO[bytes], message: object) -> None:
     pipe.flush()
 
 
-def serve() -> None:
+def serve(threads: int) -> None:
     """A child's whole life. On any trouble it ends at once, and its parent does the work."""
     answers, guard = os.fdopen(os.dup(1), "wb"), threading.Lock()
     os.dup2(2, 1)  # What a library prints must stay out of the answers.
@@ -162,7 +171,7 @@ def serve() -> None:
         import gigadenoise._numerics.window  # noqa: F401 - The slow imports, before any task waits.
 
         _send(answers, None)
-        pool = ThreadPoolExecutor(THREADS_EACH)
+        pool = ThreadPoolExecutor(threads)
         while True:
             pool.submit(answer, *pickle.load(sys.stdin.buffer))
     finally:
