@@ -1,21 +1,35 @@
 """A few rounds of the soak script."""
 
+import functools
+
 import pytest
 
 from workflows.loopback import Loopback
-from workflows.soak import VICTIMS, Soak
+from workflows.soak import Soak
 
 
 @pytest.fixture(scope="module")
-def soak(tmp_path_factory):
+def cluster(tmp_path_factory):
     with Loopback(tmp_path_factory.mktemp("soak")) as cluster:
-        yield Soak(cluster, 1100, 1, "--preset=paper")
+        yield cluster
+
+
+@functools.cache
+def soak_of(cluster, job):
+    return Soak(cluster, job, 1280, 1, *["--preset=paper"] * (job != "along"))
 
 
 @pytest.mark.parametrize(
-    ("victim", "stage"), list(zip(VICTIMS, ("tiles", "pyramid", "pyramid", "tiles"), strict=True))
+    ("job", "victim", "stage"),
+    [
+        ("plane", "worker", "tiles"),
+        ("plane", "scheduler", "pyramid"),
+        ("along", "client", "pyramid"),
+        ("batch", "scheduler of a detached job", "tiles"),
+    ],
 )
-def test_a_kill_changes_no_bit_and_costs_no_finished_tile(soak, victim, stage):
+def test_a_kill_changes_no_bit_and_costs_no_finished_tile(cluster, job, victim, stage):
+    soak = soak_of(cluster, job)
     rounds = [soak.round(victim, stage)]
     while not rounds[-1].was_running and len(rounds) < 4:  # A job may outrun its kill.
         rounds.append(soak.round(victim, stage))
