@@ -26,11 +26,10 @@ from gigadenoise._jobs.runners.preflight import require_our_release, require_rel
 from gigadenoise._jobs.runners.serial import Item, Result, Runner, Task, UnfitWorker
 
 _POLL = 0.1
-_BUNCH_INTERVAL = 0.2
 _HEADCOUNT_INTERVAL = 2.0
 _SECONDS_AHEAD = 10.0  # An adaptive cluster grows while it has over 5 s of work for each thread.
-_MOST_AHEAD_PER_THREAD = 200  # These two bound the scheduler's memory when tasks are quick.
-_MOST_AHEAD = 10_000
+_MOST_AHEAD_PER_THREAD = 6  # Tasks that are sent early are sized by less that is known.
+_SENT_TOGETHER = 0.05  # Of the tasks in flight. Each call costs the scheduler as much as a task.
 _RESUBMISSIONS = 3  # Each comes after Dask's own tries, so a fourth failure is no accident.
 _one_check_at_a_time = threading.Lock()
 
@@ -130,9 +129,7 @@ class _InFlight:
         )
         self._sent: dict[Future, _Sent] = {}
         self._finished: queue.SimpleQueue[tuple[Future, Any, Any]] = queue.SimpleQueue()
-        self._unwatched: list[Future] = []
-        self._last_bunch = -math.inf
-        self._recent: deque[float] = deque(maxlen=_MOST_AHEAD)
+        self._recent: deque[float] = deque()
         self._threads, self._counted = 0, -math.inf
         self._fit: list[str] = []
         self._no_workers_since: float | None = None
@@ -144,8 +141,9 @@ class _InFlight:
             while True:
                 self._control.check()
                 self._count_workers()
-                room = max(0, self._capacity() - len(self._sent))
-                self._send([_Sent(item) for item in itertools.islice(waiting, room)])
+                room = self._capacity() - len(self._sent)
+                if room > _SENT_TOGETHER * len(self._sent):
+                    self._send([_Sent(item) for item in itertools.islice(waiting, room)])
                 if not self._sent:
                     return
                 yield from self._collect()
@@ -153,18 +151,11 @@ class _InFlight:
             for future in self._sent:
                 future.release()
 
-    @property
-    def _enough(self) -> int:
-        """The tasks in flight that keep every thread busy."""
-        return 2 * self._threads + 2
-
     def _capacity(self) -> int:
-        least = self._enough
-        if self._runner.is_embedded:
-            return least
         while self._recent and self._recent[0] < time.monotonic() - _SECONDS_AHEAD:
             self._recent.popleft()
-        return max(least, min(len(self._recent), _MOST_AHEAD_PER_THREAD * self._threads))
+        ahead = min(len(self._recent), _MOST_AHEAD_PER_THREAD * self._threads)
+        return max(2 * self._threads + 2, 0 if self._runner.is_embedded else ahead)
 
     def _send(self, batch: list[_Sent]) -> None:
         if self._to_named_workers:
@@ -180,23 +171,10 @@ class _InFlight:
         futures = self._runner._ask(
             lambda: self._client.map(self._task, items, key=keys, pure=False, **placement)
         )
-        soon = max(0, 2 * self._enough - len(self._sent))
         self._sent.update(zip(futures, batch, strict=True))
-        dask_internals.when_done(self._client, futures[:soon], self._finished.put)
-        self._unwatched += futures[soon:]
-
-    def _watch_a_bunch(self) -> None:
-        """With work queued there is no hurry, and results that come in bunches cost much less."""
-        if not self._unwatched or time.monotonic() - self._last_bunch < _BUNCH_INTERVAL:
-            return
-        self._last_bunch, looked_at, self._unwatched = time.monotonic(), self._unwatched, []
-        done: list[Future] = []
-        for future in looked_at:
-            (done if future.done() else self._unwatched).append(future)
-        dask_internals.when_done(self._client, done, self._finished.put)
+        dask_internals.when_done(self._client, futures, self._finished.put)
 
     def _collect(self) -> Iterator[tuple[Any, Any]]:
-        self._watch_a_bunch()
         try:
             finished = [self._finished.get(timeout=_POLL)]
         except queue.Empty:
