@@ -32,15 +32,11 @@ def workers(tmp_path_factory):
 def keys(server, workers):
     """The option that holds the keys. After the test, no log and no object may."""
     yield f"--storage-options={json.dumps(server.options)}"
-    heal(server)
+    server.heal()
     texts = [f"{process.log} {process.output}".encode() for process in workers.started]
     texts += server.files.cat(server.files.find("images")).values()
     for name in ("key", "secret"):
         assert not [text for text in texts if server.options[name].encode() in text]
-
-
-def heal(server):
-    server.failing_share, server.forbidden = 0, lambda method, path: False
 
 
 def shards_of(server, url, folder):
@@ -59,7 +55,7 @@ def test_the_files_equal_those_of_a_local_run(server, workers, keys, quiet, targ
     url, server.failing_share, start = f"s3://images/{share}.zarr", share, len(server.requests)
     report = workers.denoise(SOURCE, url, *JOB, f"--reference={SOURCE}", keys).result()
     failures = sum(request.failed for request in server.requests[start:])
-    heal(server)
+    server.heal()
     assert failures >= 5 if share else failures == 0
     assert report["psnr"] > 20
     # One request reads a chunk. Only the first is asked after, to see that there are any.
@@ -72,7 +68,7 @@ def test_a_lasting_refusal_stops_a_detached_job_and_it_resumes(
     server, workers, keys, quiet, target
 ):
     url = "s3://images/refused.zarr"
-    server.forbidden = lambda method, path: method == "PUT" and "/scale1/" in path
+    server.allows = lambda action, key: action != "write" or "/scale1/" not in key
     workers.denoise(SOURCE, url, *JOB, keys, "--detach").result()
     wait_until(lambda: server.files.exists(f"{url}/.gigadenoise/outcome.json"), "it failed", 0.3)
     wait_until(lambda: not server.files.glob(f"{url}/.gigadenoise/lock*"), "it let go", 0.1)
@@ -81,13 +77,13 @@ def test_a_lasting_refusal_stops_a_detached_job_and_it_resumes(
     assert "Denied" in now["error"]
     assert server.options["key"] not in str(server.files.cat(f"{url}/.gigadenoise/outcome.json"))
 
-    heal(server)
+    server.heal()
     assert workers.denoise(SOURCE, url, *JOB, keys).result()["tiles_reused"] == 9
     assert shards_of(server, url, target) == without_root(quiet)
 
 
-@pytest.mark.parametrize("place", ["/images/noisy.zarr", "/images/never.zarr"])
+@pytest.mark.parametrize("place", ["images/noisy.zarr", "images/never.zarr"])
 def test_keys_that_open_nothing_are_bad_input(server, workers, keys, place):
-    server.forbidden = lambda method, path: path.startswith(place)
+    server.allows = lambda action, key: not key.startswith(place)
     refusal = workers.denoise(SOURCE, "s3://images/never.zarr", *JOB, keys).result(2)
     assert place in refusal["error"]

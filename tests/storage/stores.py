@@ -33,6 +33,13 @@ class _WholeFiles(SimpleHTTPRequestHandler):
     def list_directory(self, path):
         self.send_error(404)
 
+    def parse_request(self):
+        is_sound = super().parse_request()
+        if is_sound and (status := self.server.failure(self.path)):
+            self.send_error(status)
+            return False
+        return is_sound
+
 
 class _Ranges(_WholeFiles):
     def send_head(self):
@@ -53,9 +60,11 @@ class _Server(ThreadingHTTPServer):
 
 
 @contextlib.contextmanager
-def served(folder, *, ranges):
+def served(folder, *, ranges, failure=lambda path: None):
+    """`failure` gives the status with which a path fails, if it does."""
     handler = partial(_Ranges if ranges else _WholeFiles, directory=folder)
     with _Server(("127.0.0.1", 0), handler) as server:
+        server.failure = failure
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield f"http://127.0.0.1:{server.server_port}"

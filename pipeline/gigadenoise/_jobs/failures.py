@@ -6,8 +6,8 @@ import traceback
 from collections.abc import Iterator
 
 from gigadenoise._errors import DamagedDataError, InputError, JobError
+from gigadenoise._storage.io import errors
 from gigadenoise._storage.io.location import redact
-from gigadenoise._storage.io.retry import is_transient
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 
@@ -32,7 +32,7 @@ def explain(error: Exception, doing: str) -> InputError | JobError:
         return same
     kind = DiskFullError if getattr(error, "errno", None) in _NO_ROOM else JobError
     failure = kind(redact(f"Could not {doing}: {cause(error)}."))
-    if not isinstance(error, OSError | MemoryError) and not is_transient(error):
+    if not isinstance(error, MemoryError) and errors.code_of(error) is None:
         failure.add_note(redact("".join(traceback.format_exception(error))))
     return failure
 
@@ -42,10 +42,9 @@ def cause(error: Exception) -> str:
         return "there is not enough memory; use a smaller --tile or fewer workers"
     if isinstance(error, OSError) and error.errno in _NO_ROOM:
         return f"the disk is full ({error.strerror})"
-    if isinstance(error, OSError) and error.strerror:
-        return error.strerror.rstrip(".")
-    text = str(error).rstrip(".")
-    return text if isinstance(error, OSError) and text else f"{type(error).__name__}: {text}"
+    if errors.code_of(error) is not None:
+        return errors.describe(error)
+    return f"{type(error).__name__}: {str(error).rstrip('.')}"
 
 
 @contextlib.contextmanager

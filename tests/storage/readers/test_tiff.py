@@ -89,13 +89,13 @@ def test_stream_decoders_equal_imagecodecs_past_their_buffers(codec):
 @pytest.fixture
 def fetched(monkeypatch):
     """The ranges of tiles and strips that are fetched."""
-    ranges, read_ranges = [], files.read_ranges
+    ranges, read_spans = [], files.read_spans
 
-    def counting(location, wanted):
-        ranges.extend(wanted)
-        return read_ranges(location, wanted)
+    def counting(spans):
+        ranges.extend(span[1:] for span in spans)
+        return read_spans(spans)
 
-    monkeypatch.setattr(files, "read_ranges", counting)
+    monkeypatch.setattr(files, "read_spans", counting)
     return ranges
 
 

@@ -10,6 +10,7 @@ from typing import IO
 
 from gigadenoise._storage.io import durable
 from gigadenoise._storage.io.location import Location
+from gigadenoise._storage.io.services import service_of
 
 
 def atomic_write(location: Location) -> contextlib.AbstractContextManager[IO[bytes]]:
@@ -61,11 +62,8 @@ def _then_upload(target: Location) -> Iterator[IO[bytes]]:
         local = Path(scratch, "upload")
         with local.open("w+b") as file:
             yield file
-        if not can_rename:
-            fs.put_file(str(local), target.path)
-            return
-        folder, _, name = target.path.rpartition("/")
-        partial = f"{folder}/{_partial_name(name)}"
-        fs.makedirs(folder, exist_ok=True)
-        fs.put_file(str(local), partial)
-        fs.mv(partial, target.path)
+        written = target.parent / _partial_name(target.name) if can_rename else target
+        with service_of(written) as service:
+            service.upload(str(local))
+            if can_rename:
+                fs.mv(written.path, target.path)

@@ -4,29 +4,36 @@ import contextlib
 import errno
 import hashlib
 import io
+import itertools
 import json
 import os
 import stat
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from pathlib import Path
-from typing import IO, Any, NamedTuple, TypeVar
+from typing import IO, Any, NamedTuple
 
-from gigadenoise._errors import DamagedDataError, InputError
-from gigadenoise._storage.io import web
-from gigadenoise._storage.io.location import Location, redact
-from gigadenoise._storage.io.retry import Result
-
-Item = TypeVar("Item")
+from gigadenoise._storage.io import errors
+from gigadenoise._storage.io.errors import storage_errors as storage_errors
+from gigadenoise._storage.io.location import Location
+from gigadenoise._storage.io.overlap import A_WINDOW
+from gigadenoise._storage.io.overlap import overlapped as overlapped
+from gigadenoise._storage.io.services import service_of
 
 HASHED_WHOLE = 4 << 20
 """Up to this many bytes are identified by their content alone."""
 _SAMPLES, _SAMPLE_BYTES = 8, 16 << 10
-_PARALLEL_REQUESTS = 16  # They wait on the network, so the count of cores does not matter.
 _REMOTE_BLOCK = 1 << 20
 _REMOTE_GAP = 256 << 10  # Skipping less than this costs more than fetching it.
+_LONGEST_RUN = 8 << 20  # More comes sooner over several connections.
 _VERSION_KEYS = ("ETag", "etag", "md5Hash", "generation", "mtime", "LastModified", "created")
+_version_keys = ContextVar("version_keys", default=(*_VERSION_KEYS, "Last-Modified"))
+
+
+class Span(NamedTuple):
+    location: Location
+    start: int
+    length: int
 
 
 class Status(NamedTuple):
@@ -37,32 +44,13 @@ class Status(NamedTuple):
 
 
 @contextlib.contextmanager
-def storage_errors(location: Location) -> Iterator[None]:
-    """Turn whatever a storage library raises into an `OSError` that holds no secret."""
+def undated() -> Iterator[None]:
+    """Leave a web server's dates out of versions, as the fingerprints in older results do."""
+    before = _version_keys.set(_VERSION_KEYS)
     try:
         yield
-    except (InputError, DamagedDataError):
-        raise
-    except Exception as error:
-        if location.is_local:
-            raise
-        code = getattr(error, "errno", None)
-        for kind, number in ((FileNotFoundError, errno.ENOENT), (PermissionError, errno.EACCES)):
-            code = number if isinstance(error, kind) else code
-        cause = redact(getattr(error, "strerror", None) or str(error) or type(error).__name__)
-        raise OSError(code if isinstance(code, int) else errno.EIO, cause, str(location)) from None
-
-
-def overlapped(
-    request: Callable[[Item], Result], items: Iterable[Item], *, local: bool
-) -> Iterator[Result]:
-    """One request for each item, with the results in order. Remote ones run several at once."""
-    items = list(items)
-    if local or len(items) < 2:
-        yield from map(request, items)
-        return
-    with ThreadPoolExecutor(_PARALLEL_REQUESTS) as pool:
-        yield from pool.map(request, items)
+    finally:
+        _version_keys.reset(before)
 
 
 def json_object(text: Any) -> dict[str, Any] | None:
@@ -75,7 +63,7 @@ def json_object(text: Any) -> dict[str, Any] | None:
 
 
 def status_from(details: dict[str, Any]) -> Status:
-    version = next((details[key] for key in _VERSION_KEYS if details.get(key)), "")
+    version = next((details[key] for key in _version_keys.get() if details.get(key)), "")
     return Status(details.get("type") == "directory", details.get("size") or 0, str(version))
 
 
@@ -85,10 +73,30 @@ def status(location: Location) -> Status | None:
         if location.is_local:
             found = os.stat(location.url)  # noqa: PTH116
             return Status(stat.S_ISDIR(found.st_mode), found.st_size, str(found.st_mtime_ns))
-        with storage_errors(location):
-            return status_from(location.fs.info(location.path))
+        with service_of(location) as service:
+            return status_from(service.info())
     except (FileNotFoundError, NotADirectoryError):
         return None
+
+
+@contextlib.contextmanager
+def probing(location: Location) -> Iterator[None]:
+    """For a guess at a file's name: storage that hides its list refuses what it does not have.
+
+    Never for pixels, or a refused chunk would pass for a blank one.
+    """
+    try:
+        yield
+    except PermissionError as error:
+        if location.is_local or error.errno != errors.REFUSED:
+            raise
+
+
+def probe(location: Location) -> Status | None:
+    """What is at a location that is only a guess."""
+    with probing(location):
+        return status(location)
+    return None
 
 
 def entries(folder: Location) -> dict[str, bool]:
@@ -99,16 +107,8 @@ def entries(folder: Location) -> dict[str, bool]:
                 one.name: os.path.isdir(one) if one.is_symlink() else one.is_dir()  # noqa: PTH112
                 for one in found
             }
-    with storage_errors(folder):
-        return remote_entries(folder.fs, folder.path)
-
-
-def remote_entries(fs: Any, folder: str) -> dict[str, bool]:
-    return {
-        entry["name"].rstrip("/").rpartition("/")[2]: entry["type"] == "directory"
-        for entry in fs.ls(folder, detail=True)
-        if entry["name"].strip("/") != folder.strip("/")
-    }
+    with service_of(folder) as service:
+        return service.entries()
 
 
 def open_file(location: Location) -> IO[bytes]:
@@ -126,11 +126,13 @@ def read(location: Location, start: int = 0, length: int | None = None) -> bytes
             if start:
                 file.seek(max(0, file.seek(0, os.SEEK_END) + start) if start < 0 else start)
             return file.read(length)
-    end = None if length is None else start + length
-    with storage_errors(location):
-        if location.is_web and (start or end):
-            return web.read_range(location, start, end)
-        return location.fs.cat_file(location.path, start=start or None, end=end)
+    try:
+        with service_of(location) as service:
+            return service.read(start, None if length is None else start + length)
+    except OSError as error:
+        if error.errno == errors.PAST_THE_END:
+            return b""
+        raise
 
 
 def read_if_there(location: Location, start: int = 0, length: int | None = None) -> bytes | None:
@@ -142,35 +144,40 @@ def read_if_there(location: Location, start: int = 0, length: int | None = None)
         return None
 
 
-def read_ranges(location: Location, ranges: Sequence[tuple[int, int]]) -> Iterator[bytes]:
-    """The (start, length) ranges of one file, in turn. Remote neighbours share a request."""
-    if location.is_local:
-        with open(location.url, "rb") as file:  # noqa: PTH123
-            size = os.fstat(file.fileno()).st_size
-            for start, length in ranges:
-                file.seek(min(start, size))
-                yield file.read(min(length, size))
+def read_spans(spans: Sequence[Span]) -> Iterator[bytes]:
+    """Parts of files, in turn. Remote ones are fetched together, and neighbours share a request."""
+    if all(span.location.is_local for span in spans):
+        for location, own in itertools.groupby(spans, lambda span: span.location):
+            with open(location.url, "rb") as file:  # noqa: PTH123
+                size = os.fstat(file.fileno()).st_size
+                for _, start, length in own:
+                    file.seek(min(start, size))
+                    yield file.read(min(length, size))
         return
-    for parts in overlapped(partial(_read_run, location), _runs(ranges), local=False):
+    for parts in overlapped(_read_run, _runs(spans), local=False, at_once=A_WINDOW):
         yield from parts
 
 
-def _runs(ranges: Sequence[tuple[int, int]]) -> list[list[tuple[int, int]]]:
-    runs: list[list[tuple[int, int]]] = []
-    for start, length in ranges:
-        if runs and 0 <= start - sum(runs[-1][-1]) <= _REMOTE_GAP:
-            runs[-1].append((start, length))
+def _runs(spans: Sequence[Span]) -> list[list[Span]]:
+    runs: list[list[Span]] = []
+    for span in spans:
+        if runs and _continues(runs[-1], span):
+            runs[-1].append(span)
         else:
-            runs.append([(start, length)])
+            runs.append([span])
     return runs
 
 
-def _read_run(location: Location, run: list[tuple[int, int]]) -> Iterator[bytes]:
-    first = run[0][0]
-    data = read_if_there(location, first, sum(run[-1]) - first)
-    if data is None:
-        raise FileNotFoundError(errno.ENOENT, "No such file", str(location))
-    return (data[start - first : start - first + length] for start, length in run)
+def _continues(run: list[Span], span: Span) -> bool:
+    gap = span.start - run[-1].start - run[-1].length
+    is_short = span.start + span.length - run[0].start <= _LONGEST_RUN
+    return span.location == run[0].location and 0 <= gap <= _REMOTE_GAP and is_short
+
+
+def _read_run(run: list[Span]) -> Iterator[bytes]:
+    location, first, _ = run[0]
+    data = read(location, first, run[-1].start + run[-1].length - first)
+    return (data[start - first : start - first + length] for _, start, length in run)
 
 
 def size_of(location: Location) -> int:
@@ -187,7 +194,7 @@ def fingerprint(location: Location) -> str:
         return hashlib.sha256(read(location)).hexdigest()
     digest = hashlib.sha256(f"{found.size} {found.version}".encode())
     starts = (index * (found.size - _SAMPLE_BYTES) // (_SAMPLES - 1) for index in range(_SAMPLES))
-    for sample in read_ranges(location, [(start, _SAMPLE_BYTES) for start in starts]):
+    for sample in read_spans([Span(location, start, _SAMPLE_BYTES) for start in starts]):
         digest.update(sample)
     return digest.hexdigest()
 

@@ -4,6 +4,7 @@
 # ruff: noqa: PTH102, PTH105, PTH106, PTH108, PTH112, PTH114, PTH116, PTH120, PTH123, PTH208
 
 import contextlib
+import errno
 import json
 import os
 import re
@@ -15,14 +16,12 @@ from typing import Any
 from gigadenoise._storage.io import durable, files
 from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.io.retry import Result, retrying
+from gigadenoise._storage.io.services import Service, service_of
 
 WORK = ".gigadenoise"
 """The folder inside an unfinished store that holds its lock, ledger and temporary files."""
 
 OUR_LEVEL = re.compile(r"scale\d+")
-
-# Object stores, in which a folder need not be made before its files.
-_FLAT_PROTOCOLS = {"s3", "gs", "gcs", "az", "abfs", "memory"}
 
 
 def is_barely_begun(names: list[str]) -> bool:
@@ -32,16 +31,15 @@ def is_barely_begun(names: list[str]) -> bool:
 
 
 class Folder:
-    """Files by their keys below one location. A reader never sees half a file.
-
-    Only single-file calls of fsspec are used: the others read brackets as patterns.
-    """
+    """Files by their keys below one location. A reader never sees half a file."""
 
     def __init__(self, location: Location, patience: float | None = None) -> None:
         self.location = location
         self._patience = patience
-        self._fs: Any = None if location.is_local else location.fs
-        self._root = location.url if location.is_local else location.path.rstrip("/")
+        self._root = location.url
+        if not location.is_local:
+            with files.storage_errors(location):  # A library may log in when it is first used.
+                self._root = location.path.rstrip("/")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.location, self._patience)
@@ -90,17 +88,26 @@ class Folder:
 
     def remove(self, key: str = "") -> None:
         """Delete a file, or a folder with all that it holds. Links are never followed."""
-        self.each(lambda path: self._if_there(lambda: self._fs.rm_file(path)), self._files(key))
+        paths = list(map(self._path, self.sizes(key)))
+        step = self._ask(key, lambda service: service.removed_at_once)
+
+        def remove_some(start: int) -> None:
+            some = paths[start : start + step]
+            self._try(lambda: self._ask(key, lambda service: service.remove(some)))
+
+        list(files.overlapped(remove_some, range(0, len(paths), step), local=False))
 
     def copy_to(self, key: str, destination: Location) -> None:
         """Copy a file or a folder within one file system."""
-        start, end = self._path(key), destination.path
+        sizes = self.sizes(key)
+        if not sizes and self.kind(key) is None:
+            raise FileNotFoundError(errno.ENOENT, "No such file", str(self.location / key))
 
-        def copy_file(path: str) -> None:
-            new = self._prepared(end + path.removeprefix(start))
-            self._try(lambda: self._fs.cp_file(path, new))
+        def copy_file(name: str) -> None:
+            with service_of(self.location, destination.path + name.removeprefix(key)) as service:
+                service.copy(self._path(name), sizes[name])
 
-        self.each(copy_file, self._files(key))
+        self.each(lambda name: self._try(lambda: copy_file(name)), sizes)
 
     def _try(self, request: Callable[[], Result]) -> Result:
         return retrying(request, self._patience)
@@ -113,38 +120,36 @@ class Folder:
     def _path(self, key: str) -> str:
         return f"{self._root}/{key}" if key else self._root
 
-    def _prepared(self, path: str) -> str:
-        fs = self._fs
-        if _FLAT_PROTOCOLS.isdisjoint([fs.protocol] if type(fs.protocol) is str else fs.protocol):
-            fs.makedirs(path.rpartition("/")[0], exist_ok=True)
-        return path
+    def _ask(self, key: str, request: Callable[[Service], Result]) -> Result:
+        with service_of(self.location, self._path(key)) as service:
+            return request(service)
 
     def _read(self, key: str) -> bytes:
-        return self._fs.cat_file(self._path(key))
+        return self._ask(key, lambda service: service.read())
 
     def _write(self, key: str, data: bytes) -> None:
-        self._fs.pipe_file(self._prepared(self._path(key)), data)
+        self._put(key, lambda service: service.write(data))
 
     def _create(self, key: str, data: bytes) -> None:
-        self._fs.pipe_file(self._prepared(self._path(key)), data, mode="create")
+        self._put(key, lambda service: service.create(data))
+
+    def _put(self, key: str, request: Callable[[Service], None]) -> None:
+        try:
+            self._ask(key, request)
+        except FileNotFoundError as error:
+            if self.location.cloud:  # gcsfs gives no more than the path.
+                error.strerror = "The bucket or container does not exist; create it first"
+            raise
 
     def _names(self, key: str) -> list[str]:
-        self._fs.invalidate_cache(self._path(key))
-        return list(files.remote_entries(self._fs, self._path(key)))
+        return list(self._ask(key, lambda service: service.entries()))
 
     def _kind(self, key: str) -> str:
-        return self._fs.info(self._path(key))["type"]
+        return self._ask(key, lambda service: service.info()["type"])
 
     def _sizes(self, key: str) -> dict[str, int]:
-        path = self._path(key)
-        return {
-            name[len(self._root) + 1 :]: found["size"]
-            for name, found in self._fs.find(path, detail=True).items()
-            if name == path or name.startswith(f"{path}/")
-        }
-
-    def _files(self, key: str) -> list[str]:
-        return list(map(self._path, self.sizes(key)))
+        found = self._ask(key, lambda service: service.sizes())
+        return {path[len(self._root) + 1 :]: size for path, size in found.items()}
 
 
 class _LocalFolder(Folder):

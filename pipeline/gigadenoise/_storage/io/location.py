@@ -9,11 +9,15 @@ from urllib.parse import unquote
 
 from gigadenoise._errors import InputError
 from gigadenoise._storage.extras import install_command
+from gigadenoise._storage.io.overlap import MOST_REQUESTS
 
 _URL = re.compile(r"(?:[a-z][\w+.-]+::)*([a-z][\w+.-]+)://", re.IGNORECASE)
-_EXTRAS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs", "az": "azure", "abfs": "azure"}
+_CLOUDS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs"}
+_CLOUDS |= dict.fromkeys(("az", "abfs", "abfss"), "azure")
 _SECRET_WORDS = "secret|token|passw|credential|signature|authorization|cookie|connection_string"
 _SECRET_OPTION = re.compile(rf"{_SECRET_WORDS}|key|auth|headers", re.IGNORECASE)
+# A server may quote the key from a connection string, or the signature from a token, on its own.
+_SECRET_PART = re.compile(r"(?:AccountKey|sig)=([^;&]{6,})", re.IGNORECASE)
 _REDACTIONS = (
     (re.compile(r"(://)[^/\s:@]*:(?!\d+/)[^\s'\"]*@|(?<=http)(s?://)[^/\s@]+@"), r"\1\2***@"),
     (re.compile(r"(://[^\s?'\"]*\?)[^\s'\"]*[^\s'\":,.)]"), r"\1***"),
@@ -45,6 +49,7 @@ def _secrets_in(options: Mapping[str, Any], secret: bool = False) -> Iterator[st
             yield from _secrets_in(value, hidden)
         elif hidden and isinstance(value, str) and len(value) >= _SHORTEST_SECRET:
             yield value
+            yield from _SECRET_PART.findall(value)
 
 
 class Location:
@@ -108,6 +113,11 @@ class Location:
         return not self.archive and self.url.lower().startswith(("http:", "https:"))
 
     @property
+    def cloud(self) -> str | None:
+        """The object store that holds it, by the name of its extra."""
+        return None if self.archive else _CLOUDS.get(self.url.partition("://")[0])
+
+    @property
     def name(self) -> str:
         """The last part of the path."""
         return self._split()[0].replace(os.sep, "/").rpartition("/")[2]
@@ -163,12 +173,16 @@ class Location:
         return (match[1], match[2]) if match else (self.url, "")
 
     def _options(self) -> dict[str, Any]:
-        # Other machines write here too, so a remembered listing would go stale.
-        extra = _EXTRAS.get(self.url.partition(":")[0])
-        defaults: dict[str, Any] = {"use_listings_cache": False} if extra else {}
-        if extra == "s3":  # Otherwise s3fs asks for the size of every object before it reads it.
-            defaults["max_concurrency"] = 1
-        return {**defaults, **self.storage_options}
+        from fsspec.config import conf
+
+        options = dict(self.storage_options)
+        if self.cloud:  # Other machines write here too, so a remembered listing would go stale.
+            options["use_listings_cache"] = False
+        if self.cloud == "s3":
+            options.setdefault("max_concurrency", 1)  # Or s3fs asks each object's size first.
+            given = options.get("config_kwargs") or conf.get("s3", {}).get("config_kwargs", {})
+            options["config_kwargs"] = {"max_pool_connections": MOST_REQUESTS, **given}
+        return options
 
     def _resolve(self) -> tuple[Any, str]:
         import fsspec
@@ -178,14 +192,15 @@ class Location:
         if self.archive:
             top = self.archive.location._split()[0]
             return self.archive, self._split()[0].removeprefix(top).strip("/")
+        if self.cloud == "azure" and "#" in self.url:  # It would be taken for another file.
+            raise InputError(f"adlfs cuts {self} short at the '#'; use a name without one.")
         # The one private name of fsspec that we use. Without it, the public way below serves.
         if (fs := self._connection.get("fs")) and hasattr(fs, "_strip_protocol"):
             return fs, fs._strip_protocol(self.url)
         try:
             fs, path = fsspec.core.url_to_fs(self.url, **self._options())
         except ImportError as error:
-            extra = _EXTRAS.get(self.url.partition(":")[0])
-            cure = install_command(extra) if extra else redact(str(error))
+            cure = install_command(self.cloud) if self.cloud else redact(str(error))
             raise InputError(f"{self} needs a package that is not installed: {cure}") from None
         except (ValueError, TypeError) as error:
             raise InputError(f"Cannot reach {self}: {redact(str(error))}") from None

@@ -98,17 +98,23 @@ def _read_by(module: str, location: Location, *arguments: str) -> Catalogue:
 
 
 def _is_zarr(location: Location) -> bool:
-    return any(files.status(location / name) for name in ZARR_MARKERS)
+    markers = [location / name for name in ZARR_MARKERS]
+    return any(files.overlapped(files.probe, markers, local=location.is_local))
 
 
 def catalogue_of(location: Location) -> Catalogue:
     """The images of a source, as the reader of its format finds them."""
     if location.name in ZARR_DOCUMENTS:
         location = location.parent
-    found = files.status(location)
-    # A web server may answer for a folder with nothing, or with a page.
-    is_file = found is not None and not found.is_folder
-    if not (is_file and location.is_local) and _is_zarr(location):
+    try:
+        found = files.status(location)
+    except OSError:  # Storage that lists nothing may fail on a folder, and still give its files.
+        if location.is_local or not _is_zarr(location):
+            raise
+        return _read_by("zarr.groups", location)
+    # A web server may answer for a folder with a page, and a bucket with an empty object.
+    is_file = found is not None and not found.is_folder and found.size and not location.is_web
+    if not is_file and _is_zarr(location):
         return _read_by("zarr.groups", location)
     if found is None:
         is_pattern = location.is_local and "*" in location.url

@@ -10,8 +10,10 @@ from typing import Any
 from gigadenoise._errors import InputError
 from gigadenoise._storage.image import AXES
 from gigadenoise._storage.io import trees
+from gigadenoise._storage.io.files import json_object
 from gigadenoise._storage.io.folder import OUR_LEVEL, WORK, Folder
 from gigadenoise._storage.io.location import Location
+from gigadenoise._storage.io.overlap import overlapped
 from gigadenoise._storage.io.retry import BRIEF_PATIENCE
 from gigadenoise._storage.metadata.ome_zarr import GRID_MAPPING, objects_at, ome_attributes
 
@@ -94,15 +96,22 @@ def _links_inside(folder: str) -> list[str]:
 
 def require_outside_images(target: Location) -> None:
     """Refuse a place inside an array or a multiscale image, which writing there would corrupt."""
-    place = target
-    while place.parent != place:
-        place = place.parent
-        with contextlib.suppress(PermissionError):  # Access may be granted to one prefix only.
-            is_array, attributes = _node(Folder.at(place, BRIEF_PATIENCE))
-            if is_array or _multiscales(attributes) or "gigadenoise" in attributes:
-                raise InputError(
-                    f"The target {target} lies inside the image {place}; write somewhere else."
-                )
+    places = [target]
+    while places[-1].parent != places[-1]:
+        places.append(places[-1].parent)
+    verdicts = list(overlapped(_is_image, places[1:], local=target.is_local))
+    if any(verdicts):
+        place = places[1 + verdicts.index(True)]
+        raise InputError(
+            f"The target {target} lies inside the image {place}; write somewhere else."
+        )
+
+
+def _is_image(place: Location) -> bool:
+    with contextlib.suppress(PermissionError):  # Access may be granted to one prefix only.
+        is_array, attributes = _node(Folder.at(place, BRIEF_PATIENCE))
+        return is_array or bool(_multiscales(attributes)) or "gigadenoise" in attributes
+    return False
 
 
 def require_only_a_store(folder: Folder, *, ours: bool) -> None:
@@ -181,7 +190,8 @@ def _node(folder: Folder) -> tuple[bool, dict[str, Any]]:
         attributes = document.get("attributes")
         is_array = document.get("node_type") == "array"
         return is_array, attributes if isinstance(attributes, dict) else {}
-    return folder.read(".zarray") is not None, folder.read_json(".zattrs") or {}
+    array, attributes = folder.each(folder.read, [".zarray", ".zattrs"])
+    return array is not None, json_object(attributes) or {}
 
 
 def _multiscales(attributes: dict[str, Any]) -> list[dict[str, Any]]:

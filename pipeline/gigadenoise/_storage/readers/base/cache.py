@@ -7,6 +7,8 @@ a token that is drawn when the image is opened, so a later opening never sees st
 import threading
 import weakref
 from collections import OrderedDict, deque
+from collections.abc import Iterable
+from concurrent.futures import Future
 from typing import Any
 
 BUDGET = 128 << 20
@@ -18,6 +20,7 @@ Key = tuple[Any, ...]
 _guard = threading.Lock()
 _entries: OrderedDict[Key, tuple[Any, int]] = OrderedDict()
 _locks: weakref.WeakValueDictionary[Key, Any] = weakref.WeakValueDictionary()
+_claimed: dict[Key, Future[Any] | None] = {}  # With a future once another thread waits for it.
 _retired: deque[str] = deque()
 _bytes = 0
 
@@ -38,6 +41,33 @@ def put(key: Key, value: Any, size: int) -> None:
         _entries[key] = (value, size + _ENTRY_BYTES)
         while _bytes > BUDGET and len(_entries) > _ALWAYS_KEPT:
             _bytes -= _entries.popitem(last=False)[1][1]
+
+
+def claim(keys: Iterable[Key]) -> tuple[dict[Key, Any], list[Key], dict[Key, Future[Any]]]:
+    """The values that are here, the keys that the caller must `settle`, and those under way.
+
+    The caller settles all of its own before it waits for any other, so no two wait for each other.
+    """
+    found, own, coming = {}, [], {}
+    with _guard:
+        for key in keys:
+            if key in _entries:
+                _entries.move_to_end(key)
+                found[key] = _entries[key][0]
+            elif key in _claimed:
+                coming[key] = _claimed[key] = _claimed[key] or Future()
+            else:
+                _claimed[key] = None
+                own.append(key)
+    return found, own, coming
+
+
+def settle(key: Key, value: Any) -> None:
+    """Hand a claimed value to those who wait for it. None tells them to try for themselves."""
+    with _guard:
+        future = _claimed.pop(key)
+    if future:
+        future.set_result(value)
 
 
 def lock(key: Key) -> Any:

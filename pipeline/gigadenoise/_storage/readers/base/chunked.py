@@ -18,6 +18,7 @@ from gigadenoise._storage.readers.base import cache, limits
 
 Index = tuple[int, ...]
 Window = tuple[slice, ...]
+Place = Callable[[Index, np.ndarray], None]
 
 BAND_BYTES = 4 << 20
 """About how much of a stream is decoded at a time."""
@@ -80,28 +81,49 @@ class ChunkedArray(ABC):
         # Chunks too large for the cache stay with the array for as long as its windows need them.
         held = {one: chunk for one, chunk in self._held.copy().items() if one in indices}
         self._held = held
-        for index, chunk in self._decoded(indices):
+
+        def place(index: Index, chunk: np.ndarray) -> None:
             if chunk.nbytes > cache.BUDGET // 2:
                 held[index] = chunk
             parts = (axis[number] for axis, number in zip(overlaps, index, strict=True))
             in_result, in_chunk = zip(*parts, strict=True)
             result[in_result] = chunk[in_chunk]
+
+        kept = held.copy()
+        for index, chunk in kept.items():
+            place(index, chunk)
+        missing = [index for index in indices if index not in kept]
+        while missing:
+            missing = self._gather(missing, place)
         return result
 
-    def _decoded(self, indices: list[Index]) -> Iterator[tuple[Index, np.ndarray]]:
-        # Windows that start in the same chunk, such as tiles across strips, take turns.
-        with cache.lock((self.token, indices[0])):
-            missing = []
-            for index in indices:
-                chunk = self._held.get(index, cache.get((self.token, index)))
-                if chunk is None:
-                    missing.append(index)
-                else:
-                    yield index, chunk
-            for index, chunk in self.decode(missing) if missing else ():
+    def _gather(self, indices: list[Index], place: Place) -> list[Index]:
+        """Place chunks, each decoded by only one thread. Returns those that another failed on."""
+        found, own, coming = cache.claim((self.token, index) for index in indices)
+        self._decode_claimed([index for _, index in own], place)
+        failed = []
+        for (_, index), chunk in found.items():
+            place(index, chunk)
+        for (_, index), future in coming.items():
+            if (chunk := future.result()) is None:
+                failed.append(index)
+            else:
+                place(index, chunk)
+        return failed
+
+    def _decode_claimed(self, indices: list[Index], place: Place) -> None:
+        owed = set(indices)
+        try:
+            for index, chunk in self.decode(indices) if indices else ():
                 if any(chunk.strides):  # Blanks are not worth keeping.
                     cache.put((self.token, index), chunk, chunk.nbytes)
-                yield index, chunk
+                if index in owed:
+                    owed.remove(index)
+                    cache.settle((self.token, index), chunk)
+                place(index, chunk)
+        finally:
+            for index in owed:
+                cache.settle((self.token, index), None)
 
 
 def _overlaps(part: slice, size: int) -> dict[int, tuple[slice, slice]]:

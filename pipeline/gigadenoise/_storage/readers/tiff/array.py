@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -23,6 +22,9 @@ GIANT_STRIP = 32 << 20  # A larger one is streamed, not decoded whole.
 _RATIOS = {1: 1, 5: 2731, 8: limits.DEFLATE_RATIO, 32946: limits.DEFLATE_RATIO, 32773: 64}
 # Other codecs have no such bound, so only a tile that claims much memory is held to one.
 _ANY_RATIO, _BELIEVED = 1 << 16, 64 << 20
+
+Wanted = list[tuple[Index, Page, list[int]]]
+"""Chunks, each with its page and its position along the page's five axes."""
 
 
 class TiffArray(ChunkedArray):
@@ -94,30 +96,31 @@ class TiffArray(ChunkedArray):
     def decode(self, indices: list[Index]) -> Iterator[tuple[Index, np.ndarray]]:
         with decoding(self.location):
             pages = self._pages or _reopened(self.token, self.location, self._address)
-        by_page = defaultdict(list)
+        wanted = []
         for index in indices:
             position = [0] * 5
             for axis, number in zip(self._kept, index[len(self._leading) :], strict=True):
                 position[axis] = number
-            by_page[_flat(index, self._leading)].append((index, position))
+            wanted.append((index, pages[_flat(index, self._leading)], position))
         decode = self._decode_bands if self.streamed else self._decode_segments
-        for number, wanted in by_page.items():
-            for index, chunk in decode(pages[number], wanted):
-                shape = (*(1 for _ in self._leading), *((1, *chunk.shape)[n] for n in self._kept))
-                yield index, chunk.reshape(shape)
+        for index, chunk in decode(wanted):
+            shape = (*(1 for _ in self._leading), *((1, *chunk.shape)[n] for n in self._kept))
+            yield index, chunk.reshape(shape)
 
     def _name(self, page: Page, segment: int) -> str:
         return f"{self._kind} {segment} of page {page.number} of {page.location}"
 
-    def _decode_segments(
-        self, page: Page, wanted: list[tuple[Index, list[int]]]
-    ) -> Iterator[tuple[Index, np.ndarray]]:
-        segments = [_flat(position, self._grid) for _, position in wanted]
-        ranges = [(int(page.offsets[n]), int(page.lengths[n])) for n in segments]
-        contents = files.read_ranges(page.location, ranges)
-        for (index, _), segment, span, data in zip(wanted, segments, ranges, contents, strict=True):
+    def _decode_segments(self, wanted: Wanted) -> Iterator[tuple[Index, np.ndarray]]:
+        segments = []
+        for index, page, position in wanted:
+            segment = _flat(position, self._grid)
+            span = files.Span(page.location, int(page.offsets[segment]), int(page.lengths[segment]))
+            segments.append((span, index, page, segment))
+        segments.sort(key=lambda one: (one[0].location.url, one[0].start))
+        contents = files.read_spans([span for span, *_ in segments])
+        for (span, index, page, segment), data in zip(segments, contents, strict=True):
             with decoding(self._name(page, segment)):
-                _check_segment(page.keyframe, data, *span)
+                _check_segment(page.keyframe, data, span.start, span.length)
                 chunk, _, shape = page.keyframe.decode(
                     data or None,
                     segment,
@@ -126,12 +129,9 @@ class TiffArray(ChunkedArray):
                 )
             yield index, self.blank(self.fill, shape) if chunk is None else chunk
 
-    def _decode_bands(
-        self, page: Page, wanted: list[tuple[Index, list[int]]]
-    ) -> Iterator[tuple[Index, np.ndarray]]:
-        height = page.keyframe.imagelength
-        count = -(-height // self._band_rows)
-        for index, (sample, depth, band, *_) in wanted:
+    def _decode_bands(self, wanted: Wanted) -> Iterator[tuple[Index, np.ndarray]]:
+        for index, page, (sample, depth, band, *_) in wanted:
+            count = -(-page.keyframe.imagelength // self._band_rows)
             first = _flat((sample, depth, 0, 0, 0), self._grid)
             start = functools.partial(strips.bands, page, first, self._strip_rows, self._band_rows)
             strip = first + band * self._band_rows // self._strip_rows

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from gigadenoise._errors import InputError
-from gigadenoise._storage.io import files
-from gigadenoise._storage.readers.base import limits
+from gigadenoise._storage.io import errors, files
+from gigadenoise._storage.io.overlap import A_WINDOW, overlapped
+from gigadenoise._storage.readers.base import cache, limits
 from gigadenoise._storage.readers.base.chunked import ChunkedArray, Index, decoding
 from gigadenoise._storage.readers.zarr import codecs, fingerprint, presence
 from gigadenoise._storage.readers.zarr.nodes import Node
@@ -19,6 +20,12 @@ from gigadenoise._storage.readers.zarr.shards import ABSENT, ShardIndex
 
 Fetched = Iterator[tuple[Index, str, bytes | None]]
 """Chunks, each with its name for messages, and its bytes if it is stored."""
+
+_REFUSED = (
+    "Chunk {key} was refused: {cause}. Storage that may not be listed also refuses the blank "
+    "chunks that zarr never writes. Get the right to list it (s3:ListBucket on S3), or have it "
+    "written with write_empty_chunks=True"
+)
 
 
 def dtype_of(node: Node) -> np.dtype:
@@ -116,30 +123,48 @@ class ZarrArray(ChunkedArray):
 
     def _fetch(self, keys: Iterable[str], *span: Any) -> Iterator[bytes | None]:
         def fetch(key: str) -> bytes | None:
-            return files.read_if_there(self.location / key, *span)
+            try:
+                return files.read_if_there(self.location / key, *span)
+            except PermissionError as error:
+                if error.errno == errors.REFUSED and not self.location.is_local:
+                    error.strerror = _REFUSED.format(key=key, cause=error.strerror)
+                raise
 
-        return files.overlapped(fetch, keys, local=self.location.is_local)
+        return overlapped(fetch, keys, local=self.location.is_local, at_once=A_WINDOW)
 
     def _from_files(self, indices: list[Index]) -> Fetched:
         keys = [self._key(index) for index in indices]
         return zip(indices, (f"chunk {key}" for key in keys), self._fetch(keys), strict=True)
 
     def _from_shards(self, indices: list[Index], shard_index: ShardIndex) -> Fetched:
+        """In two round trips: for all the indexes, and then for all the chunks."""
         shards = defaultdict(list)
         for index in indices:
             shard, inner = zip(*map(divmod, index, shard_index.grid), strict=True)
             shards[self._key(shard)].append((index, inner))
-        for key, data in zip(shards, self._fetch(shards, *shard_index.span), strict=True):
-            if data is None:
-                yield from ((index, key, None) for index, _ in shards[key])
-                continue
-            with decoding(f"the index of shard {key} of {self.location}"):
-                table = shard_index.decode(data)
+        tables, spans, stored = self._tables(list(shards), shard_index), [], []
+        for key, table in tables.items():
+            shard_file = self.location / key
             entries = sorted((table[inner].tolist(), index, inner) for index, inner in shards[key])
-            present = [span for span, *_ in entries if span[0] != ABSENT]
-            contents = files.read_ranges(self.location / key, present)
-            for _, index, inner in entries:  # The absent ones are sorted last.
-                yield index, f"chunk {inner} of shard {key}", next(contents, None)
+            for (start, length), index, inner in entries:
+                if start == ABSENT:
+                    yield index, key, None
+                else:
+                    spans.append(files.Span(shard_file, start, length))
+                    stored.append((index, f"chunk {inner} of shard {key}"))
+        for (index, name), data in zip(stored, files.read_spans(spans), strict=True):
+            yield index, name, data
+
+    def _tables(self, keys: list[str], shard_index: ShardIndex) -> dict[str, np.ndarray]:
+        """Each shard's index. Remote ones are kept, to spare the next window a round trip."""
+        tables = {key: cache.get((self.token, key)) for key in keys}
+        missing = [key for key in keys if tables[key] is None]
+        for key, data in zip(missing, self._fetch(missing, *shard_index.span), strict=True):
+            with decoding(f"the index of shard {key} of {self.location}"):
+                tables[key] = shard_index.empty if data is None else shard_index.decode(data)
+            if data is not None and not self.location.is_local:
+                cache.put((self.token, key), tables[key], len(data))
+        return tables
 
     def fingerprint(self) -> str:
         return self._description + fingerprint.of_chunks(self.location, self._grid, self._key)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 
 from gigadenoise._storage.io import files
 from gigadenoise._storage.io.location import Location
+from gigadenoise._storage.io.overlap import A_WINDOW, overlapped
 from gigadenoise._storage.readers.base.chunked import Index
 
 # Counts of files that keep a fingerprint quick. Changing one changes fingerprints.
@@ -62,10 +63,12 @@ def _walk(folder: str) -> Iterator[os.DirEntry[str]]:
 def _list_remote(array: Location, grid: list[int]) -> Listing | None:
     if math.prod(grid) > MOST_LISTED or array.is_web:
         return None
-    with files.storage_errors(array):
-        found = array.fs.find(array.path, detail=True)
-    start = len(array.path.rstrip("/")) + 1
-    return {name[start:]: files.status_from(found[name]) for name in found if _is_chunk(name)}
+    with files.probing(array):  # Without the right to list, a sample must do.
+        with files.storage_errors(array):
+            found = array.fs.find(array.path, detail=True)
+        start = len(array.path.rstrip("/")) + 1
+        return {name[start:]: files.status_from(found[name]) for name in found if _is_chunk(name)}
+    return None
 
 
 def _sample(array: Location, grid: list[int], key: Callable[[Index], str]) -> list[object]:
@@ -78,7 +81,7 @@ def _sample(array: Location, grid: list[int], key: Callable[[Index], str]) -> li
         rows = spread(grid[:-1], LOCAL_SAMPLES)
         names |= {key((*index, 0)).rpartition("/")[0] for index in rows}
     places = (array / name for name in sorted(names))
-    return list(files.overlapped(files.status, places, local=array.is_local))
+    return list(overlapped(files.probe, places, local=array.is_local, at_once=A_WINDOW))
 
 
 def spread(grid: list[int], most: int) -> Iterator[Index]:

@@ -160,8 +160,5 @@ def _dropped(group: Node, transforms_complete: bool) -> Iterator[str]:
         yield f"the channels' {', '.join(more)}"
     if "gigadenoise" in group.attributes:
         return
-    try:
-        if files.status(group.location.parent / "OME/METADATA.ome.xml"):
-            yield "acquisition details in OME-XML"
-    except PermissionError:
-        return  # The user may have been given this image alone.
+    if files.probe(group.location.parent / "OME/METADATA.ome.xml"):
+        yield "acquisition details in OME-XML"

@@ -1,6 +1,7 @@
 """The metadata documents of zarr 2 and 3, read without importing zarr."""
 
 import contextlib
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +43,7 @@ class Node:
             raise limits.truncated(self.location, f"its metadata points outside it, to {path!r}")
         node = read_node(self.location / path)
         if node is None:
+            files.status(self.location / path)  # A refusal is the likelier cause, if there is one.
             raise limits.truncated(self.location, f"{path!r} is in its metadata but missing")
         return node
 
@@ -50,8 +52,9 @@ class Node:
         if self.location.is_local or not names:
             entries = files.entries(self.location)
             names = sorted(name for name, is_folder in entries.items() if is_folder)
-        nodes = {name: read_node(self.location / name) for name in names}
-        return {name: node for name, node in nodes.items() if node is not None}
+        places = (self.location / name for name in names)
+        nodes = files.overlapped(read_node, places, local=self.location.is_local)
+        return {name: node for name, node in zip(names, nodes, strict=True) if node is not None}
 
     def _consolidated_names(self) -> list[str]:
         """The only list of members that a web server may have."""
@@ -63,7 +66,9 @@ class Node:
 
 
 def _document(location: Location) -> dict[str, Any] | None:
-    text = files.read_if_there(location)
+    text = None
+    with files.probing(location):
+        text = files.read_if_there(location)
     document = files.json_object(text)
     if document is None and text is not None:
         raise limits.truncated(location, "it is not a JSON object")
@@ -73,21 +78,23 @@ def _document(location: Location) -> dict[str, Any] | None:
 def read_node(location: Location) -> Node | None:
     if (document := _document(location / "zarr.json")) is not None:
         return Node(location, document, document.get("attributes") or {})
-    for name in (".zarray", ".zgroup"):
-        if (document := _document(location / name)) is not None:
-            return Node(location, document, _document(location / ".zattrs") or {})
+    places = [location / name for name in (".zarray", ".zgroup", ".zattrs")]
+    documents = files.overlapped(_document, places, local=location.is_local)
+    for document in itertools.islice(documents, 2):
+        if document is not None:
+            return Node(location, document, [*documents][-1] or {})
     return None
 
 
 def ancestors(location: Location) -> list[tuple[Node, str]]:
     """The two groups above a node, where they can be read, each with the path down to it."""
-    found, path = [], location.name
+    parent, found = location.parent, []
+    paths = [location.name, f"{parent.name}/{location.name}"]
+    nodes = files.overlapped(read_node, [parent, parent.parent], local=location.is_local)
     with contextlib.suppress(OSError, InputError):
-        for _ in range(2):
-            location = location.parent
-            if (node := read_node(location)) is not None and not node.is_array:
+        for node, path in zip(nodes, paths, strict=True):
+            if node is not None and not node.is_array:
                 found.append((node, path))
-            path = f"{location.name}/{path}"
     return found
 
 

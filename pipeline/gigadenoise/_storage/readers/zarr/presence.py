@@ -23,10 +23,8 @@ def has_a_chunk(array: Location, grid: list[int], key: Callable[[Index], str]) -
 
 
 def _is_file(location: Location) -> bool:
-    with contextlib.suppress(PermissionError):  # So a bucket that hides its list says "absent".
-        found = files.status(location)
-        return found is not None and not found.is_folder
-    return False
+    found = files.probe(location)
+    return found is not None and not found.is_folder
 
 
 def _lists(folder: Location, patterns: list[str]) -> bool:

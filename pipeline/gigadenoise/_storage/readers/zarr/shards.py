@@ -28,6 +28,11 @@ class ShardIndex:
         self.span = (0, size) if sharding.get("index_location") == "start" else (-size, None)
         """Its start in the file, and its length unless it runs to the end."""
 
+    @property
+    def empty(self) -> np.ndarray:
+        """The index of a shard that is not stored."""
+        return np.broadcast_to(np.uint64(ABSENT), (*self.grid, 2))
+
 
 def pack(chunks: list[bytes | None]) -> bytes:
     """The chunks, then each one's offset and length, then a checksum of those."""

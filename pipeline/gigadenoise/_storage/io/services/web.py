@@ -3,23 +3,25 @@
 fsspec does not tell the two replies apart, so the request is made here, on its session.
 """
 
-import errno
 from typing import Any
 
 from gigadenoise._errors import InputError
 from gigadenoise._storage.io.location import Location
+from gigadenoise._storage.io.services.base import Service
 
 LARGEST_WITHOUT_RANGES = 64 << 20
 """Every read of such a file fetches it again from its start."""
 
-_PARTIAL, _NOT_FOUND, _PAST_THE_END = 206, 404, 416
+_PARTIAL = 206
 
 
-def read_range(location: Location, start: int, end: int | None) -> bytes:
-    """As a slice: a negative start counts from the end."""
-    from fsspec.asyn import sync
+class Web(Service):
+    def read(self, start: int = 0, end: int | None = None) -> bytes:
+        from fsspec.asyn import sync
 
-    return sync(location.fs.loop, _fetch, location, start, end)
+        if not (start or end):
+            return super().read()
+        return sync(self.fs.loop, _fetch, self.location, start, end)
 
 
 async def _fetch(location: Location, start: int, end: int | None) -> bytes:
@@ -30,10 +32,6 @@ async def _fetch(location: Location, start: int, end: int | None) -> bytes:
     options = {**fs.kwargs, "headers": {**fs.kwargs.get("headers", {}), **headers}}
     session = await fs.set_session()
     async with session.get(fs.encode_url(location.path), **options) as reply:
-        if reply.status == _NOT_FOUND:
-            raise FileNotFoundError(errno.ENOENT, "No such file", str(location))
-        if reply.status == _PAST_THE_END:
-            return b""
         reply.raise_for_status()
         if reply.status == _PARTIAL:
             return await reply.read()
