@@ -11,6 +11,7 @@ import sys
 import tempfile
 import threading
 from http.server import HTTPServer
+from urllib.parse import quote
 
 import pytest
 
@@ -48,7 +49,7 @@ class GcsServer(Server):
 
     def emulate(self, call):
         if call.query.get("ifGenerationMatch") == "0":  # The emulator ignores it.
-            target = "/storage/v1/b/{}/o/{}".format(*self.purpose(call)[1].split("/", 1))
+            target = "/storage/v1/b/{}/o/{}".format(*quote(self.purpose(call)[1]).split("/", 1))
             asked = call._replace(method="GET", target=target, headers={}, body=b"")
             if forward(asked, self._port).status == 200:
                 return self.error(412, call)
