@@ -79,7 +79,7 @@ def test_a_refusal_is_not_tried_again_and_shows_no_secret(cloud, bucket, status,
         with pytest.raises(PermissionError, match=f"Denied|{status}") as refusal:
             request("a")
         assert refusal.value.errno == code
-        assert len(cloud.requests) <= 2  # S3 is asked whether the file is merely absent.
+        assert len({*cloud.requests}) == len(cloud.requests)
         assert not [secret for secret in SECRETS if secret in str(refusal.value)]
     assert not capfd.readouterr().err
 

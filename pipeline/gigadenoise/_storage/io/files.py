@@ -93,9 +93,12 @@ def probing(location: Location) -> Iterator[None]:
 
 
 def probe(location: Location) -> Status | None:
-    """What is at a location that is only a guess."""
-    with probing(location):
+    """The status of a file whose name is only a guess."""
+    if location.is_local:
         return status(location)
+    absent = contextlib.suppress(FileNotFoundError, NotADirectoryError)
+    with absent, probing(location), service_of(location) as service:
+        return status_from(service.file_info())
     return None
 
 

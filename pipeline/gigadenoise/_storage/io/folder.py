@@ -145,7 +145,7 @@ class Folder:
         return list(self._ask(key, lambda service: service.entries()))
 
     def _kind(self, key: str) -> str:
-        return self._ask(key, lambda service: service.info()["type"])
+        return self._ask(key, lambda service: service.kind())
 
     def _sizes(self, key: str) -> dict[str, int]:
         found = self._ask(key, lambda service: service.sizes())

@@ -24,6 +24,14 @@ class Service:
     def info(self) -> Details:
         return self._uncached().info(self.path)
 
+    def file_info(self) -> Details:
+        """The same, where a folder would count for nothing. It may take fewer requests."""
+        return self.info()
+
+    def kind(self) -> str:
+        """The type alone, where a folder or nothing is as likely as a file."""
+        return self.info()["type"]
+
     def entries(self) -> dict[str, bool]:
         """Whether each name in a folder is a folder itself."""
         return {

@@ -2,7 +2,9 @@
 
 import contextlib
 import errno
-from collections.abc import Iterator
+import operator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,18 @@ class S3(Service):
             raise self._absent()
         return {"type": "directory", "size": 0}
 
+    def file_info(self) -> Details:
+        reply = self._call("head_object", Key=self._key(self.path))
+        return {**reply, "type": "file", "size": reply["ContentLength"]}
+
+    def kind(self) -> str:
+        if not self._key(self.path):
+            return super().kind()
+        inside, file = _together(partial(self._first, self._key(self._prefix)), self._size_if_file)
+        if inside is None and file is None:
+            raise self._absent()
+        return "directory" if file is None else "file"
+
     def read(self, start: int = 0, end: int | None = None) -> bytes:
         try:
             return super().read(start, end)
@@ -53,17 +67,16 @@ class S3(Service):
 
     def sizes(self) -> dict[str, int]:
         prefix = self._key(self._prefix)
-        sizes = {
-            self._prefix + one["Key"][len(prefix) :]: one["Size"]
-            for page in self._pages(prefix)
-            for one in page.get("Contents", ())
-        }
-        if sizes or not prefix:
-            return sizes
-        with contextlib.suppress(PermissionError):  # Only what is below it may be ours.
-            if file := self._listed():
-                return {self.path: file["Size"]}
-        return {}
+
+        def below() -> dict[str, int]:
+            return {
+                self._prefix + one["Key"][len(prefix) :]: one["Size"]
+                for page in self._pages(prefix)
+                for one in page.get("Contents", ())
+            }
+
+        sizes, own = _together(below, self._size_if_file)
+        return sizes or ({} if own is None else {self.path: own})
 
     def upload(self, file: str) -> None:
         self.fs.put_file(file, self.path, chunksize=_part_size(Path(file).stat().st_size))
@@ -83,22 +96,29 @@ class S3(Service):
             except OSError as error:  # Not every server knows the request, or its checksum.
                 if code_of(error) not in (errno.EINVAL, REFUSED):
                     raise
-        for _ in overlapped(super().remove, ([path] for path in paths), local=False):
-            pass
+        list(overlapped(super().remove, ([path] for path in paths), local=False))
+
+    def _size_if_file(self) -> int | None:
+        if not self._key(self.path):
+            return None
+        try:
+            return self.file_info()["size"]
+        except FileNotFoundError:
+            return None
+        except PermissionError as error:
+            if code_of(error) != REFUSED or self._is_listed():
+                raise
+            return None
 
     def _is_listed(self) -> bool | None:
         """Whether a listing shows this file, or None if that is refused."""
         with contextlib.suppress(PermissionError):
-            return self._listed() is not None
+            return self._first(self._key(self.path)) == self._key(self.path)
         return None
 
-    def _listed(self) -> Details | None:
-        first = self._first(self._key(self.path))
-        return first if first and first["Key"] == self._key(self.path) else None
-
-    def _first(self, prefix: str) -> Details | None:
-        found = (one for page in self._pages(prefix, MaxKeys=1) for one in page.get("Contents", ()))
-        return next(found, None)
+    def _first(self, prefix: str) -> str | None:
+        pages = self._pages(prefix, MaxKeys=1)
+        return next((one["Key"] for page in pages for one in page.get("Contents", ())), None)
 
     def _pages(self, prefix: str, **options: Any) -> Iterator[Details]:
         while True:
@@ -117,6 +137,10 @@ class S3(Service):
 
     def _absent(self) -> FileNotFoundError:
         return FileNotFoundError(errno.ENOENT, "No such file")
+
+
+def _together(*requests: Callable[[], Any]) -> list[Any]:
+    return list(overlapped(operator.call, requests, local=False))
 
 
 def _part_size(size: int) -> int:
