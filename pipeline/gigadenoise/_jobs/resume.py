@@ -7,7 +7,9 @@ from gigadenoise._jobs.failures import refused_if_unable
 from gigadenoise._jobs.plan import Plan
 from gigadenoise._jobs.report import plain
 from gigadenoise._options import OPTIONS
+from gigadenoise._storage.io import files
 from gigadenoise._storage.io.folder import Folder
+from gigadenoise._storage.io.retry import retrying
 from gigadenoise._storage.store.lock import require_free
 from gigadenoise._storage.store.output import FORMAT_VERSION, read_record
 from gigadenoise._storage.store.safety import require_only_a_store
@@ -87,12 +89,20 @@ def _change(plan: Plan, record: dict[str, Any]) -> str | None:
     changes = [
         _describe(key, before.get(key), now)
         for key, now in plan.identity.items()
-        if before.get(key) != now
+        if before.get(key) != now and not _is_undated(plan, key, before.get(key))
     ]
     # A job that leaves the tile size open takes the earlier one.
     if plan.output.tile not in (None, record["layout"]["tile"]):
         changes.append(_describe("tile", record["layout"]["tile"], plan.output.tile))
     return "; ".join(changes[:3]) or None
+
+
+def _is_undated(plan: Plan, role: str, recorded: Any) -> bool:
+    """Whether a record is of this very input, from before a web server's dates counted."""
+    if role not in plan.inputs or not plan.inputs[role].is_remote:
+        return False
+    with files.undated():
+        return recorded == retrying(plan.inputs[role].fingerprint)
 
 
 def _describe(key: str, before: Any, now: Any) -> str:

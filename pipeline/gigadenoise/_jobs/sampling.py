@@ -18,6 +18,7 @@ from gigadenoise._numerics.noise.model import NoiseModel
 from gigadenoise._numerics.settings import HOT_PIXELS, STRIPES, Settings
 from gigadenoise._storage.image import Image, ImageInfo
 from gigadenoise._storage.io.location import redact
+from gigadenoise._storage.io.overlap import overlapped
 from gigadenoise._storage.masks import with_holes
 from gigadenoise._tiling import Box
 
@@ -25,6 +26,7 @@ Reader = Callable[[Image, Places], list[np.ndarray]]
 Sides = tuple[list[np.ndarray], list[np.ndarray]]
 """The same windows of a source and of its result."""
 
+_WINDOWS_AT_ONCE = 12  # Each may hold a whole shard.
 _BAND_BYTES = 32 << 20  # How much of a stream is held at once.
 
 
@@ -38,7 +40,10 @@ def read_samples(image: Image, boxes: Places | None = None) -> list[np.ndarray]:
 def _stored_samples(image: Image, boxes: Places) -> list[np.ndarray]:
     if not image.sequential:
         # A copy lets go of the chunk that a window may be a view of.
-        return [np.array(read_box(image, plane, box)) for plane, box in boxes]
+        def read(place: tuple[int, Box]) -> np.ndarray:
+            return np.array(read_box(image, *place))
+
+        return list(overlapped(read, boxes, local=not image.is_remote, at_once=_WINDOWS_AT_ONCE))
     pieces = defaultdict(list)
     width = image.info.shape[-1]
     rows = max(1, _BAND_BYTES // (width * image.info.size("c") * image.info.dtype.itemsize))

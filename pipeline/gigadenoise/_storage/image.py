@@ -189,6 +189,11 @@ class Image(ABC):
     group: Any = None
     """The `Location` of its OME-Zarr group, where its labels and tables are."""
 
+    @property
+    def is_remote(self) -> bool:
+        """Whether reading it waits on a network."""
+        return "://" in self.name
+
     @abstractmethod
     def read(self, plane: Plane, rows: slice, columns: slice) -> np.ndarray:
         """A window that lies inside the image, as (channels, height, width). Do not write to it."""

@@ -19,7 +19,7 @@ from gigadenoise._storage.readers.zarr.nodes import Node, read_node
 
 def plate_at(location: Location) -> Node | None:
     """The root of a source, if that is a plate."""
-    found = files.status(location)
+    found = files.probe(location)
     is_file = found is not None and not found.is_folder and found.size
     is_zip = is_file and files.read(location, 0, 2) == b"PK"
     stores = zipped.stores_in(location) if is_zip else [location]

@@ -11,7 +11,7 @@ from gigadenoise._storage.io import errors, files
 from gigadenoise._storage.io.atomic import atomic_write
 from gigadenoise._storage.io.folder import Folder
 from gigadenoise._storage.io.location import Location
-from gigadenoise._storage.io.services import azure, service_of
+from gigadenoise._storage.io.services import azure, s3, service_of
 from tests.storage.clouds import SECRETS, contents
 from workflows.loopback_storage import Reply, xml_error
 
@@ -170,6 +170,18 @@ def test_a_huge_file_is_copied_in_as_many_parts_as_s3_allows(cloud, bucket):
     with pytest.raises(PermissionError), service_of(bucket / "b") as service:
         service.copy((bucket / "a").path, HUGE)
     assert 10_000 * (int(spans[0].removeprefix("bytes=0-")) + 1) >= HUGE
+
+
+@only("s3")
+def test_a_large_file_is_sent_in_as_many_parts_as_s3_allows(cloud, bucket, monkeypatch):
+    monkeypatch.setattr(s3, "_USUAL_PART", 10)
+    monkeypatch.setattr(s3, "_MOST_PARTS", 3)
+    monkeypatch.setattr("moto.s3.models.S3_UPLOAD_PART_MIN_SIZE", 0)
+    cloud.requests.clear()
+    with atomic_write(bucket / "a") as file:
+        file.write(DATA)
+    assert [one.method for one in cloud.requests].count("PUT") == 3
+    assert contents(bucket) == {"a": DATA}
 
 
 @only("az")

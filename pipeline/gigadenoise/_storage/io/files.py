@@ -27,7 +27,7 @@ _REMOTE_BLOCK = 1 << 20
 _REMOTE_GAP = 256 << 10  # Skipping less than this costs more than fetching it.
 _LONGEST_RUN = 8 << 20  # More comes sooner over several connections.
 _VERSION_KEYS = ("ETag", "etag", "md5Hash", "generation", "mtime", "LastModified", "created")
-_version_keys = ContextVar("version_keys", default=(*_VERSION_KEYS, "Last-Modified"))
+_dates_count = ContextVar("dates_count", default=True)
 
 
 class Span(NamedTuple):
@@ -46,11 +46,11 @@ class Status(NamedTuple):
 @contextlib.contextmanager
 def undated() -> Iterator[None]:
     """Leave a web server's dates out of versions, as the fingerprints in older results do."""
-    before = _version_keys.set(_VERSION_KEYS)
+    before = _dates_count.set(False)
     try:
         yield
     finally:
-        _version_keys.reset(before)
+        _dates_count.reset(before)
 
 
 def json_object(text: Any) -> dict[str, Any] | None:
@@ -63,7 +63,8 @@ def json_object(text: Any) -> dict[str, Any] | None:
 
 
 def status_from(details: dict[str, Any]) -> Status:
-    version = next((details[key] for key in _version_keys.get() if details.get(key)), "")
+    keys = (*_VERSION_KEYS, "Last-Modified") if _dates_count.get() else _VERSION_KEYS
+    version = next((details[key] for key in keys if details.get(key)), "")
     return Status(details.get("type") == "directory", details.get("size") or 0, str(version))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from gigadenoise._errors import InputError
 from gigadenoise._storage import writers
-from gigadenoise._storage.io import durable
+from gigadenoise._storage.io import durable, files
 from gigadenoise._storage.io.folder import WORK, Folder, is_barely_begun
 from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.io.retry import BRIEF_PATIENCE
@@ -70,13 +70,16 @@ class Target:
             occupied = bool(names) and not is_barely_begun(names)
         else:
             occupied = finished or (record is None and kind is not None)
-        has_beside = self.location.parent != self.location
-        aside = occupied or (
-            has_beside and Folder.at(self.beside, BRIEF_PATIENCE).kind() is not None
-        )
+        aside = occupied or self._has_work_beside()
         return TargetState(
             occupied, record if finished else None, self.beside if aside else self.location
         )
+
+    def _has_work_beside(self) -> bool:
+        if self.location.parent != self.location:
+            with files.probing(self.beside):  # The keys may reach the target alone.
+                return Folder.at(self.beside, BRIEF_PATIENCE).kind() is not None
+        return False
 
     def require_replaceable(self, state: TargetState) -> None:
         """Refuse to replace anything but an image file or store."""
@@ -152,7 +155,7 @@ class Target:
 def _holds_image(location: Location, kind: str | None) -> bool:
     """A name is not enough to go by. An empty file, as mktemp leaves, has nothing to lose."""
     try:
-        is_empty = kind == "file" and location.fs.size(location.path) == 0
+        is_empty = kind == "file" and files.size_of(location) == 0
         return is_empty or (kind != "other" and bool(list_images(location)))
     except InputError:
         return False

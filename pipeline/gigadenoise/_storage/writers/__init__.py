@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from gigadenoise._errors import InputError
 from gigadenoise._storage.image import Image, ImageInfo
 from gigadenoise._storage.io.atomic import atomic_write
-from gigadenoise._storage.io.files import json_object
+from gigadenoise._storage.io.files import json_object, open_file
 from gigadenoise._storage.io.location import Location
 from gigadenoise._storage.metadata.embedded import to_embedded, to_json
 from gigadenoise._storage.metadata.georeferencing import lost_to_a_store
@@ -125,7 +125,7 @@ def write_file(
 def read_record(location: Location, format: str) -> dict[str, Any] | None:
     """The record in a file that `write_file` wrote, or None for any other file or none."""
     try:
-        with location.fs.open(location.path, "rb") as file:
+        with open_file(location) as file:
             return json_object(_writer(format).read_json(file))
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
         return None

@@ -56,7 +56,8 @@ class S3(Service):
     def entries(self) -> dict[str, bool]:
         if not self.path:
             return super().entries()
-        prefix, found = self._key(self._prefix), {}
+        prefix = self._key(self._prefix)
+        found: dict[str, bool] = {}
         for page in self._pages(prefix, Delimiter="/"):
             found |= {one["Key"][len(prefix) :]: False for one in page.get("Contents", ())}
             for one in page.get("CommonPrefixes", ()):

@@ -5,7 +5,7 @@ import itertools
 import os
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from typing import Any
 
 import imagecodecs
@@ -18,7 +18,7 @@ from gigadenoise._storage.readers.base import cache, limits
 
 Index = tuple[int, ...]
 Window = tuple[slice, ...]
-Place = Callable[[Index, np.ndarray], None]
+Chunks = Generator[tuple[Index, np.ndarray], None, None]
 
 BAND_BYTES = 4 << 20
 """About how much of a stream is decoded at a time."""
@@ -81,46 +81,40 @@ class ChunkedArray(ABC):
         # Chunks too large for the cache stay with the array for as long as its windows need them.
         held = {one: chunk for one, chunk in self._held.copy().items() if one in indices}
         self._held = held
-
-        def place(index: Index, chunk: np.ndarray) -> None:
-            if chunk.nbytes > cache.BUDGET // 2:
-                held[index] = chunk
-            parts = (axis[number] for axis, number in zip(overlaps, index, strict=True))
-            in_result, in_chunk = zip(*parts, strict=True)
-            result[in_result] = chunk[in_chunk]
-
-        kept = held.copy()
-        for index, chunk in kept.items():
-            place(index, chunk)
-        missing = [index for index in indices if index not in kept]
-        while missing:
-            missing = self._gather(missing, place)
+        with contextlib.closing(self._decoded(indices)) as chunks:  # Others may wait for them.
+            for index, chunk in chunks:
+                if chunk.nbytes > cache.BUDGET // 2:
+                    held[index] = chunk
+                parts = (axis[number] for axis, number in zip(overlaps, index, strict=True))
+                in_result, in_chunk = zip(*parts, strict=True)
+                result[in_result] = chunk[in_chunk]
         return result
 
-    def _gather(self, indices: list[Index], place: Place) -> list[Index]:
-        """Place chunks, each decoded by only one thread. Returns those that another failed on."""
-        found, own, coming = cache.claim((self.token, index) for index in indices)
-        self._decode_claimed([index for _, index in own], place)
-        failed = []
-        for (_, index), chunk in found.items():
-            place(index, chunk)
-        for (_, index), future in coming.items():
-            if (chunk := future.result()) is None:
-                failed.append(index)
-            else:
-                place(index, chunk)
-        return failed
+    def _decoded(self, indices: list[Index]) -> Chunks:
+        """Of the threads that need a chunk at one time, one decodes it."""
+        held = self._held.copy()
+        yield from ((index, held[index]) for index in indices if index in held)
+        missing = [index for index in indices if index not in held]
+        while missing:
+            found, own, coming = cache.claim((self.token, index) for index in missing)
+            yield from self._claimed([index for _, index in own])
+            yield from ((index, chunk) for (_, index), chunk in found.items())
+            missing = []
+            for (_, index), future in coming.items():
+                if (chunk := future.result()) is None:  # The other thread has failed.
+                    missing.append(index)
+                else:
+                    yield index, chunk
 
-    def _decode_claimed(self, indices: list[Index], place: Place) -> None:
+    def _claimed(self, indices: list[Index]) -> Chunks:
         owed = set(indices)
         try:
             for index, chunk in self.decode(indices) if indices else ():
                 if any(chunk.strides):  # Blanks are not worth keeping.
                     cache.put((self.token, index), chunk, chunk.nbytes)
-                if index in owed:
-                    owed.remove(index)
-                    cache.settle((self.token, index), chunk)
-                place(index, chunk)
+                owed.remove(index)
+                cache.settle((self.token, index), chunk)
+                yield index, chunk
         finally:
             for index in owed:
                 cache.settle((self.token, index), None)

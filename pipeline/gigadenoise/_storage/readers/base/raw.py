@@ -18,7 +18,7 @@ from gigadenoise._storage.readers.base.chunked import Window
 
 _LOCAL_GAP = 8 << 10  # Reading this much more costs less than one more call.
 _REMOTE_GAP = 4 << 20
-_BATCH_BYTES = 8 << 20
+_BATCH_BYTES, _BATCHES_AT_ONCE = 8 << 20, 8
 
 
 class RawArray:
@@ -68,15 +68,20 @@ class RawArray:
         stride, inner = strides[0], self._extent(block.shape[1:])
         if stride - block[0].nbytes <= self._gap and stride <= _BATCH_BYTES:
             step = _BATCH_BYTES // stride
-            for start in range(0, len(block), step):
+
+            def fill_from(start: int) -> None:
                 part = block[start : start + step]
                 span = np.empty(self._extent(part.shape), np.uint8)
                 self._read_into(file, span, first + start * stride)
                 part[...] = np.ndarray(part.shape, self.dtype, span, strides=strides)
         else:
-            fill = self._read_into if inner == block[0].nbytes else self._fill
-            for number in range(len(block)):
-                fill(file, block[number, ...], first + number * stride)
+            step, fill = 1, self._read_into if inner == block[0].nbytes else self._fill
+
+            def fill_from(start: int) -> None:
+                fill(file, block[start, ...], first + start * stride)
+
+        starts = range(0, len(block), step)
+        list(files.overlapped(fill_from, starts, local=file is not None, at_once=_BATCHES_AT_ONCE))
 
     def _read_into(self, file: IO[bytes] | None, block: np.ndarray, start: int) -> None:
         target = block.reshape(-1).view(np.uint8).data

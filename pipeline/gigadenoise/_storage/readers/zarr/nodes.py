@@ -1,7 +1,6 @@
 """The metadata documents of zarr 2 and 3, read without importing zarr."""
 
 import contextlib
-import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -79,11 +78,9 @@ def read_node(location: Location) -> Node | None:
     if (document := _document(location / "zarr.json")) is not None:
         return Node(location, document, document.get("attributes") or {})
     places = [location / name for name in (".zarray", ".zgroup", ".zattrs")]
-    documents = files.overlapped(_document, places, local=location.is_local)
-    for document in itertools.islice(documents, 2):
-        if document is not None:
-            return Node(location, document, [*documents][-1] or {})
-    return None
+    array, group, attributes = files.overlapped(_document, places, local=location.is_local)
+    document = group if array is None else array
+    return None if document is None else Node(location, document, attributes or {})
 
 
 def ancestors(location: Location) -> list[tuple[Node, str]]:
