@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gigadenoise._api.adapters import ALPHA_ATTRIBUTE, MASK_COORDINATE
+from gigadenoise._jobs.cluster.versions import require_our_versions_for_arrays
 from gigadenoise._storage.image import MOSAIC_ATTRIBUTE, MOSAIC_CELL, Axis, Image, Plane
 from gigadenoise._storage.io.retry import retrying
 from gigadenoise._storage.metadata import ome_zarr
@@ -47,6 +48,7 @@ def as_data_array(image: Image) -> Any:
     import dask.array
     import xarray
 
+    require_our_versions_for_arrays()
     info, metadata = image.info, image.info.metadata
     meta = np.empty((0,) * len(info.dims), info.dtype)
     array = dask.array.from_array(

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import gigadenoise
+from gigadenoise._jobs.cluster.versions import own_versions
 from gigadenoise._jobs.operations import Operation, Tile
 from gigadenoise._jobs.plan import Plan
 from gigadenoise._numerics.digest import source_digest
@@ -17,6 +18,17 @@ _PATTERN_SIDE, _PATTERN_PLANES = 48, 4
 
 
 def release() -> str:
+    """What all the processes of a job must have in common."""
+    versions = ", ".join(f"{name} {number}" for name, number in own_versions().items())
+    return f"{_code()} with {versions}"
+
+
+def installation() -> str:
+    """A cluster is asked to call this by name. A release that lacks it is another."""
+    return f"gigadenoise {release()}"
+
+
+def _code() -> str:
     """The version, and a digest that changes with any edit to the code that computes pixels."""
     package = Path(gigadenoise.__file__).parent
     digest = source_digest(package / "_jobs/operations.py", package / "_storage/pyramid.py")
@@ -31,7 +43,7 @@ def numerics_of(plan: Plan, _: object = None) -> dict[str, str]:
     channels = min(plan.info.size("c") - (plan.info.alpha is not None), 3)
     operation, along = plan.operation.trial(plan.info, channels), plan.operation.along(plan.info)
     arithmetic = _pattern_digest(operation, channels, along)
-    return {"code": release(), "arithmetic": f"{platform.machine().lower()} {arithmetic}"}
+    return {"code": _code(), "arithmetic": f"{platform.machine().lower()} {arithmetic}"}
 
 
 @functools.lru_cache(32)

@@ -10,6 +10,7 @@ from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from gigadenoise._jobs.cluster.clients import closing, new_client
+from gigadenoise._jobs.cluster.versions import require_our_versions
 from gigadenoise._jobs.control import Control
 from gigadenoise._jobs.failures import explain, explained
 from gigadenoise._jobs.runners.connection import Connection
@@ -76,6 +77,7 @@ def detach(work: Callable[[Runner, Control], object], connection: Connection) ->
 def collect(job_id: str, connection: Connection) -> Any:
     """What finished work returned, or None if the scheduler is gone or has forgotten it."""
     with contextlib.suppress(Exception), connection.open() as runner:
+        require_our_versions(runner.client)  # It may be another, at the same address.
         return runner.client.run_on_scheduler(_result_here, job_id)
     return None
 

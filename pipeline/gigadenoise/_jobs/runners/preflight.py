@@ -1,45 +1,63 @@
 """Checks that other machines can take part in a job."""
 
+import pkgutil
+from collections.abc import Callable
 from typing import Any
 
 from gigadenoise._errors import InputError
+from gigadenoise._jobs.cluster.versions import require_our_versions
 from gigadenoise._jobs.failures import explained, refused_if_unable
 from gigadenoise._jobs.plan import Plan
-from gigadenoise._jobs.reproducibility import numerics_of, release
+from gigadenoise._jobs.reproducibility import installation, numerics_of, release
 from gigadenoise._storage.io.retry import retrying
 from gigadenoise._storage.store.lock import Lock
 
 _SHARE = "use a shared file system or object storage, with the same path on every machine"
+_ABSENT = (ImportError, AttributeError)
 
 
 def require_our_release(client: Any) -> None:
-    """Refuse a scheduler or worker whose gigadenoise is missing or differs from this one."""
+    """Refuse a scheduler or worker whose Python, Dask or gigadenoise differs from this one's.
 
-    def installed() -> str:  # Nested, so that it travels whole to where we may not be installed.
-        try:
-            import gigadenoise
-            from gigadenoise._jobs.reproducibility import release
-        except ImportError as error:
-            if (error.name or "").startswith("gigadenoise."):  # Its files are laid out otherwise.
-                return f"gigadenoise {gigadenoise.__version__} (another release)"
-            return f"no usable gigadenoise ({error})"
-        return f"gigadenoise {release()}"
-
+    Functions travel by name only. Nested ones would go as bytecode, which crashes another Python.
+    """
+    require_our_versions(client)
     with explained("check the cluster"):
-        found = {"The scheduler": client.run_on_scheduler(installed)}
-        workers = client.run(installed, on_error="ignore")  # One that is dying need not answer.
-    found |= {f"The worker at {address}": answer for address, answer in workers.items()}
+        found = _call_everywhere(client, installation)
+        if any(isinstance(answer, _ABSENT) for answer in found.values()):
+            versions = _call_everywhere(client, pkgutil.resolve_name, "gigadenoise:__version__")
+            for who in found.keys() & versions.keys():
+                if isinstance(found[who], _ABSENT):
+                    found[who] = _other_release(versions[who], found[who])
     for who, answer in found.items():
-        require_release(who, release(), answer)
+        if isinstance(answer, str):  # A worker that is dying need not answer.
+            require_release(who, release(), answer)
+
+
+def _call_everywhere(client: Any, function: Callable[..., str], *arguments: str) -> dict[str, Any]:
+    try:
+        scheduler = client.run_on_scheduler(function, *arguments)
+    except _ABSENT as error:
+        scheduler = error
+    workers = client.run(function, *arguments, on_error="return")
+    return {"The scheduler": scheduler} | {f"The worker at {at}": workers[at] for at in workers}
+
+
+def _other_release(version: object, error: Exception) -> str:
+    """If the package is there and imports all that it needs, its files are laid out otherwise."""
+    lacks_library = isinstance(error, ImportError) and "gigadenoise" not in str(error)
+    if isinstance(version, str) and not lacks_library:
+        return f"gigadenoise {version} (another release)"
+    return f"no usable gigadenoise ({error})"
 
 
 def require_release(who: str, wanted: str, found: str | None = None) -> None:
     """`found` is what `who` has, unless that is this process."""
-    found = found or f"gigadenoise {release()}"
+    found = found or installation()
     if found != f"gigadenoise {wanted}":
         raise InputError(
             f"{who} has {found}, but the job was started with version {wanted}; "
-            f"install the same gigadenoise everywhere."
+            f"install the same gigadenoise, Python and Dask everywhere."
         )
 
 
