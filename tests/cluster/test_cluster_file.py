@@ -14,7 +14,7 @@ from distributed import Client
 
 import gigadenoise
 from gigadenoise import InputError
-from gigadenoise._jobs.cluster import launch
+from gigadenoise._jobs.cluster import machines
 from gigadenoise._jobs.cluster.launch import managed_cluster
 from tests.cluster.support import JOB, RECIPES, listening, wait_for_first_tile
 from tests.jobs.support import QUICK, snapshot
@@ -121,7 +121,7 @@ def test_an_adaptive_cluster_grows_for_a_job_up_to_its_maximum(describe, endless
 
 
 def test_a_lost_worker_is_replaced(describe, monkeypatch):
-    monkeypatch.setattr(launch, "_REPLACEMENT_INTERVAL", 0.05)
+    monkeypatch.setattr(machines, "_RETRY_SECONDS", 0)
     impatient = dask.config.set({"distributed.deploy.lost-worker-timeout": "10ms"})
     with impatient, managed_cluster(describe()) as client:
         [lost] = client.cluster.workers.values()

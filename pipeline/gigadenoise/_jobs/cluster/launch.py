@@ -1,6 +1,5 @@
 """Start the cluster that a YAML file describes, and stop it however the job ends."""
 
-import asyncio
 import atexit
 import contextlib
 import inspect
@@ -20,12 +19,12 @@ from distributed import Client, LocalCluster, Security, SpecCluster
 from gigadenoise._errors import InputError
 from gigadenoise._jobs.cluster.clients import closing, new_client
 from gigadenoise._jobs.cluster.dask_internals import start_on_loop
+from gigadenoise._jobs.cluster.machines import NamesAsKeys, keep_machines
 from gigadenoise._jobs.cluster.signals import uninterrupted, unwinding_before_death
 from gigadenoise._jobs.cluster.spec import TEMPORARY, Certificates, ClusterSpec, Size, read_spec
 from gigadenoise._jobs.failures import cause
 from gigadenoise._threads import cores
 
-_REPLACEMENT_INTERVAL = 10.0
 _PLEASE_WAIT = "Stopping the cluster first. Interrupt again to leave now, with it still running."
 
 # KubeCluster joins a running cluster of the name it is given, and by default would delete it.
@@ -70,8 +69,8 @@ def _start(spec: ClusterSpec, shutdown: contextlib.ExitStack) -> Any:
         cluster = manager(**arguments)
     shutdown.callback(cluster.close)
     _resize(cluster, spec.size)
-    if isinstance(cluster, SpecCluster) and (task := start_on_loop(cluster, _replace_lost_workers)):
-        shutdown.callback(task.cancel)
+    if isinstance(cluster, SpecCluster):
+        keep_machines(cluster, shutdown)
     cluster.quiet = True
     return cluster
 
@@ -137,13 +136,14 @@ def _resize(cluster: Any, size: Size | None) -> None:
         if isinstance(cluster, SpecCluster) and not cluster.worker_spec:
             raise InputError("this cluster would have no workers; add a line such as `workers: 4`.")
         return
-    first = max(1, size.minimum)
+    first, bounds = max(1, size.minimum), size._asdict()
     if isinstance(cluster, SpecCluster):
         _scale_or_raise(cluster, first)
+        bounds["Adaptive"] = NamesAsKeys
     else:
         cluster.scale(first)
     if size.minimum < size.maximum:
-        cluster.adapt(minimum=size.minimum, maximum=size.maximum)
+        cluster.adapt(**bounds)
 
 
 def _scale_or_raise(cluster: SpecCluster, count: int) -> None:
@@ -162,15 +162,6 @@ def _scale_or_raise(cluster: SpecCluster, count: int) -> None:
             cluster.scale(count)
     finally:
         logger.removeFilter(silence)
-
-
-async def _replace_lost_workers(cluster: SpecCluster) -> None:
-    """Dask asks again for a worker that was preempted or ran out of time only when awaited."""
-    while True:
-        await asyncio.sleep(_REPLACEMENT_INTERVAL)
-        with contextlib.suppress(Exception):  # The queue may accept it the next time.
-            if cluster.status.name == "running":
-                await cluster
 
 
 @contextlib.contextmanager
