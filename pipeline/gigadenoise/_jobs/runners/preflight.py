@@ -1,6 +1,7 @@
 """Checks that other machines can take part in a job."""
 
 import pkgutil
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +14,7 @@ from gigadenoise._storage.io.retry import retrying
 from gigadenoise._storage.store.lock import Lock
 
 _SHARE = "use a shared file system or object storage, with the same path on every machine"
-_ABSENT = (ImportError, AttributeError)
+_ABSENT = re.compile("ImportError|ModuleNotFoundError|AttributeError")
 
 
 def require_our_release(client: Any) -> None:
@@ -24,11 +25,9 @@ def require_our_release(client: Any) -> None:
     require_our_versions(client)
     with explained("check the cluster"):
         found = _call_everywhere(client, installation)
-        if any(isinstance(answer, _ABSENT) for answer in found.values()):
+        if lacking := {who: error for who, error in found.items() if _is_absence(error)}:
             versions = _call_everywhere(client, pkgutil.resolve_name, "gigadenoise:__version__")
-            for who in found.keys() & versions.keys():
-                if isinstance(found[who], _ABSENT):
-                    found[who] = _other_release(versions[who], found[who])
+            found |= {who: _instead(versions.get(who), error) for who, error in lacking.items()}
     for who, answer in found.items():
         if isinstance(answer, str):  # A worker that is dying need not answer.
             require_release(who, release(), answer)
@@ -37,16 +36,22 @@ def require_our_release(client: Any) -> None:
 def _call_everywhere(client: Any, function: Callable[..., str], *arguments: str) -> dict[str, Any]:
     try:
         scheduler = client.run_on_scheduler(function, *arguments)
-    except _ABSENT as error:
+    except Exception as error:
+        if not _is_absence(error):
+            raise
         scheduler = error
     workers = client.run(function, *arguments, on_error="return")
     return {"The scheduler": scheduler} | {f"The worker at {at}": workers[at] for at in workers}
 
 
-def _other_release(version: object, error: Exception) -> str:
-    """If the package is there and imports all that it needs, its files are laid out otherwise."""
-    lacks_library = isinstance(error, ImportError) and "gigadenoise" not in str(error)
-    if isinstance(version, str) and not lacks_library:
+def _is_absence(answer: object) -> bool:
+    """Dask passes on an error in unpickling as its text alone."""
+    return isinstance(answer, Exception) and bool(_ABSENT.search(repr(answer)))
+
+
+def _instead(version: object, error: Exception) -> str:
+    """If it is a part of ours that cannot be found, its files are laid out otherwise."""
+    if isinstance(version, str) and "gigadenoise." in str(error):
         return f"gigadenoise {version} (another release)"
     return f"no usable gigadenoise ({error})"
 
