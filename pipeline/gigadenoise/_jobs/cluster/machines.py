@@ -108,6 +108,8 @@ class _Keeper:
 class NamesAsKeys(Adaptive):
     """Dask's own would take every machine for one that has not arrived, and end any of them."""
 
+    cluster: SpecCluster
+
     def _keys(self) -> dict[str, Any]:
         return {_name_of(key, machine): key for key, machine in self.cluster.workers.items()}
 
