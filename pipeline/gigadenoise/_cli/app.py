@@ -12,7 +12,7 @@ import typer
 from typer.core import TyperGroup
 
 import gigadenoise
-from gigadenoise._cli import batch, inspecting, monitoring, writing
+from gigadenoise._cli import batch, inspecting, monitoring, warming, writing
 from gigadenoise._cli.printing import print_json, tell
 from gigadenoise._cli.process import prepare_process
 from gigadenoise._errors import InputError
@@ -107,6 +107,7 @@ for _command in (
     inspecting.info,
     monitoring.status,
     monitoring.cancel,
+    warming.warm,
 ):
     app.command()(_reporting_errors(_command))
 

@@ -13,11 +13,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _STEP_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True} | NO_REFERENCE_COUNTS
 
+KERNELS: list[Any] = []
+"""Those of the modules that have been imported."""
+
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached where possible."""
     compiled = numba.njit(**_OPTIONS)(function)
     keep_on_disk(compiled)
+    KERNELS.append(compiled)
     return cast(Function, compiled)
 
 

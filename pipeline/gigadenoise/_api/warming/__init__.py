@@ -1,0 +1,1 @@
+"""Compile the kernels before any job needs them."""
