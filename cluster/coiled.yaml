@@ -4,7 +4,8 @@
 #   gigadenoise denoise s3://BUCKET/SOURCE s3://BUCKET/TARGET --cluster cluster/coiled.yaml
 class: coiled.Cluster
 options:
-  container: registry.example.com/gigadenoise:0.1.0  # Built from cluster/Dockerfile.
+  # Built from cluster/Dockerfile, with the PYTHON and DASK of the machine that runs the command.
+  container: registry.example.com/gigadenoise:0.1.0
   region: eu-west-1           # That of the bucket.
   worker_vm_types: [c7a.4xlarge]
   spot_policy: spot_with_fallback

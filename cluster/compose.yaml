@@ -24,6 +24,8 @@ services:
     build:
       context: ..
       dockerfile: cluster/Dockerfile
+      args:
+        WARM: ${WARM:-}  # Such as "--preset fast", for a quicker build.
     command: [dask, scheduler, --dashboard-address, "127.0.0.1:8787"]
 
   worker:

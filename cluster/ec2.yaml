@@ -14,7 +14,8 @@ options:
   use_private_ip: true
   iam_instance_profile:       # A role that may read and write the bucket: no keys are passed.
     Name: REPLACE
-  docker_image: registry.example.com/gigadenoise:0.1.0  # Built from cluster/Dockerfile.
+  # Built from cluster/Dockerfile, with the PYTHON and DASK of the machine that runs the command.
+  docker_image: registry.example.com/gigadenoise:0.1.0
   scheduler_instance_type: m7a.large
   worker_instance_type: c7a.4xlarge
   scheduler_options:

@@ -1,6 +1,7 @@
 # Workers as SLURM jobs. The scheduler runs inside the command, which needs dask-jobqueue and
 # cryptography, in a Python environment that the nodes see at the same path.
 #
+#   GIGADENOISE_KERNELS=~/.cache/gigadenoise/kernels gigadenoise warm   # Once, for all nodes.
 #   gigadenoise denoise SOURCE TARGET --cluster cluster/slurm.yaml
 class: dask_jobqueue.SLURMCluster
 options:
@@ -9,7 +10,7 @@ options:
   # interface: ib0            # The network that the nodes share with this host.
   cores: 8                    # For each job, as is memory.
   memory: 8GiB
-  processes: 1                # The kernels run in threads, and Dask replaces only such jobs.
+  processes: 1                # The kernels run in threads.
   walltime: "01:00:00"
   worker_extra_args:
     - --lifetime=55m          # Leave before the walltime. Another job is then submitted.
@@ -17,8 +18,8 @@ options:
     - --no-dashboard
     - --dashboard-address=127.0.0.1:0
   job_script_prologue:
-    # Nodes must not fill one cache of compiled kernels at the same time.
-    - export NUMBA_CACHE_DIR="$HOME/.cache/gigadenoise/$(hostname)"
+    # Compiled kernels, which nodes of any type share.
+    - export GIGADENOISE_KERNELS="$HOME/.cache/gigadenoise/kernels"
     # Keep a tile's memory for the next tile.
     - export MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_TOP_PAD_=67108864
   log_directory: slurm-logs

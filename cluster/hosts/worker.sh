@@ -10,8 +10,8 @@ set -eu
 certificates=$1 scheduler=$2
 shift 2
 
-# Hosts that share a home folder must not fill one cache of compiled kernels at the same time.
-export NUMBA_CACHE_DIR="${NUMBA_CACHE_DIR-$HOME/.cache/gigadenoise/$(hostname)}"
+# Compiled kernels, which hosts of any type may share. `gigadenoise warm` fills it beforehand.
+export GIGADENOISE_KERNELS="${GIGADENOISE_KERNELS-$HOME/.cache/gigadenoise/kernels}"
 # Keep a tile's memory for the next tile.
 export MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_TOP_PAD_=67108864
 

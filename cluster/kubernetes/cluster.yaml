@@ -7,7 +7,8 @@
 class: dask_kubernetes.operator.KubeCluster
 options:
   namespace: gigadenoise
-  image: registry.example.com/gigadenoise:0.1.0  # Built from cluster/Dockerfile.
+  # Built from cluster/Dockerfile, with the PYTHON and DASK of the machine that runs the command.
+  image: registry.example.com/gigadenoise:0.1.0
   scheduler_service_type: ClusterIP
   worker_command: dask worker --nthreads 8 --memory-limit 8GiB
   resources:

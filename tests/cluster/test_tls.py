@@ -21,7 +21,7 @@ def hosts(certificates, tmp_path_factory):
     """The scheduler's address, and the processes of the scheduler and a worker."""
     folder, started = tmp_path_factory.mktemp("hosts"), []
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    settings = {"PATH": path, "NUMBA_CACHE_DIR": os.environ.get("NUMBA_CACHE_DIR", "")}
+    settings = {"PATH": path, "GIGADENOISE_KERNELS": os.environ.get("GIGADENOISE_KERNELS", "")}
 
     def start(script, *words):
         command = [RECIPES / "hosts" / script, certificates, *words]
