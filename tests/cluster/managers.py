@@ -53,6 +53,9 @@ class Machine(ProcessInterface):
         self.host.address, self.is_billed, self.refusals = scheduler, False, 0
 
     async def start(self):
+        if self.cloud.shortages:
+            self.cloud.shortages -= 1
+            raise OSError("no capacity")
         self.is_billed = True
         self.cloud.machines.append(self)
         await asyncio.to_thread(self.cloud.answering.wait)
@@ -84,6 +87,7 @@ class CloudCluster(SpecCluster):
     def __init__(self, folder, group=None):
         self.folder, self.machines, self.answering = Path(folder), [], threading.Event()
         self.answering.set()
+        self.shortages = 0
         local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
         worker = {"cls": Machine, "options": {"cloud": self}} | ({"group": group} if group else {})
         super().__init__(scheduler={"cls": Scheduler, "options": local}, worker=worker)

@@ -47,7 +47,7 @@ def test_a_lost_machine_is_ended_and_replaced_but_not_one_that_works_or_boots(cl
         lost, working, _booting = made
         boot(client, lost)
         boot(client, working)
-        lost.refusals = 2
+        lost.refusals = client.cluster.shortages = 2
         lost.crash()
         wait_until(lambda: len(made) == 4 and not lost.is_billed, "it was ended and replaced")
         assert billed(made) == [False, True, True, True]
