@@ -11,6 +11,7 @@ import numpy as np
 
 from gigadenoise._api.checks import checked_nodata
 from gigadenoise._errors import InputError
+from gigadenoise._jobs.cluster.versions import require_our_versions_for_arrays
 from gigadenoise._jobs.reading import Places
 from gigadenoise._storage.image import AXES, Channel, Image, ImageInfo, Metadata
 from gigadenoise._storage.metadata.categorical import with_categorical
@@ -92,6 +93,8 @@ def adapt(
 ) -> Adapted:
     """A bare array's only axis of planes is the one that `along` names."""
     array = bare(value)
+    if is_dask(array):
+        require_our_versions_for_arrays()
     names, attributes = (value.dims, value.attrs) if is_data_array(value) else ((), {})
     if axes is not None and channel_axis is not None:
         raise InputError("Give axes or channel_axis, not both.")

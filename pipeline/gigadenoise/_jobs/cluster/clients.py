@@ -8,6 +8,7 @@ from typing import Any
 
 from gigadenoise._jobs.cluster import dask_internals
 from gigadenoise._jobs.cluster.processes import Processes
+from gigadenoise._jobs.cluster.versions import require_our_versions_at
 from gigadenoise._threads import cores
 
 _LOOPBACK = "127.0.0.1"
@@ -34,7 +35,12 @@ def new_client(address: Any = None, **options: Any) -> Any:
 
     # Dask would keep the last thousand batches of messages, with the tasks in them.
     with dask.config.set({"distributed.admin.low-level-log-length": 0}):
-        return Client(address, set_as_default=False, **options)
+        try:
+            return Client(address, set_as_default=False, **options)
+        except Exception as error:
+            if not isinstance(error, OSError):  # It answered, but perhaps as another Dask.
+                require_our_versions_at(address, options)
+            raise
 
 
 @contextlib.contextmanager

@@ -100,6 +100,8 @@ class Connection(ClusterOptions):
                     require_encryption=True,
                 )
             return new_client(**options)
+        except InputError:
+            raise
         except Exception as error:
             raise InputError(
                 redact(
