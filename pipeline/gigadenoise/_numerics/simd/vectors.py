@@ -18,7 +18,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from gigadenoise._numerics.simd.numba_internals import pack, unpack
+from gigadenoise._numerics.simd.numba_internals import has_avx512, pack, unpack
 from gigadenoise._numerics.simd.vector_type import (
     INT,
     LANES,
@@ -39,6 +39,10 @@ from gigadenoise._numerics.simd.vector_type import (
 
 Vector = Any
 """How annotations name the vector type, which exists only in compiled code."""
+
+SUMS = 8 if has_avx512() else 4
+"""The running sums of 16 lanes that a loop should keep: enough to hide latency, and few enough to
+stay in registers, where AVX2 and NEON have room for 8 vectors in all. It must change no bit."""
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:

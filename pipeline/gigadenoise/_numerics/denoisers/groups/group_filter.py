@@ -28,6 +28,7 @@ from gigadenoise._numerics.simd.compiling import inline, step
 from gigadenoise._numerics.simd.squares import cosine_tables
 from gigadenoise._numerics.simd.vectors import (
     LANES,
+    SUMS,
     Vector,
     aligned_zeros,
     first_lane,
@@ -44,6 +45,8 @@ from gigadenoise._numerics.simd.vectors import (
 )
 
 MOST_MEMBERS = 96
+
+_MEMBERS_AT_ONCE = SUMS * LANES // CELLS  # Two share the loads and hide each other's waits.
 
 
 class GroupFilter(NamedTuple):
@@ -226,11 +229,12 @@ def _score_members(patches: np.ndarray, count: int, rank: int, scratch: GroupScr
 def _rebuild_members(
     patches: np.ndarray, count: int, rank: int, mean: Vector, scratch: GroupScratch
 ) -> None:
-    for member in range(0, count, 2):  # Two at a time share the loads and hide each other's waits.
+    for member in range(0, count, _MEMBERS_AT_ONCE):
         even = odd = mean
         for row in range(rank):
             direction = load_wide(scratch.basis, row * ROW, CELLS)
             even = fma(direction, scratch.scores[row, member], even)
             odd = fma(direction, scratch.scores[row, member + 1], odd)
         store(patches, member * CELLS, even)
-        store(patches, (member + 1) * CELLS, odd)
+        if _MEMBERS_AT_ONCE == 2:
+            store(patches, (member + 1) * CELLS, odd)

@@ -13,6 +13,7 @@ from gigadenoise._numerics.denoisers.subspace import ZERO
 from gigadenoise._numerics.simd.compiling import inline, step
 from gigadenoise._numerics.simd.vectors import (
     LANES,
+    SUMS,
     Vector,
     aligned_zeros,
     count_lanes,
@@ -37,6 +38,7 @@ _CENTRE = RADIUS * _WINDOW + RADIUS
 FINALISTS = _OFFSETS // 4
 MASK = 64  # The lanes that one comparison can report on.
 _MOST_BISECTIONS = 20
+_RUN = SUMS * LANES // 4  # The part of a row of offsets that is measured at once.
 
 
 class Matcher(NamedTuple):
@@ -73,37 +75,45 @@ def measure_cell(guide: np.ndarray, at: int, column: int, matcher: Matcher) -> N
 
     `matcher.distances` are then those of the patch that has this cell at its bottom right.
     """
-    channels, height, width = guide.shape
     for row in range(0, _WINDOW, 4):
-        # Four rows of offsets at once share most of their loads.
-        a = b = c = d = splat_wide(0, _WINDOW)
-        for channel in range(channels):
-            for x in range(CELL):
-                own = at + channel * height * width + x
-                other = own + (row - RADIUS) * width - RADIUS
-                for y in range(CELL):
-                    pixel = guide.flat[own + y * width]
-                    a = _add_squares(a, guide, other + y * width, pixel)
-                    b = _add_squares(b, guide, other + (y + 1) * width, pixel)
-                    c = _add_squares(c, guide, other + (y + 2) * width, pixel)
-                    d = _add_squares(d, guide, other + (y + 3) * width, pixel)
-        _join_cells(a, row * _WINDOW, column, matcher)
-        _join_cells(b, (row + 1) * _WINDOW, column, matcher)
-        _join_cells(c, (row + 2) * _WINDOW, column, matcher)
-        _join_cells(d, (row + 3) * _WINDOW, column, matcher)
+        for left in range(0, _WINDOW, _RUN):
+            _measure_rows(guide, at, row, left, column, matcher)
+
+
+@inline
+def _measure_rows(
+    guide: np.ndarray, at: int, row: int, left: int, column: int, matcher: Matcher
+) -> None:
+    """Four rows of offsets at once share most of their loads."""
+    channels, height, width = guide.shape
+    a = b = c = d = splat_wide(0, _RUN)
+    for channel in range(channels):
+        for x in range(CELL):
+            own = at + channel * height * width + x
+            other = own + (row - RADIUS) * width + left - RADIUS
+            for y in range(CELL):
+                pixel = guide.flat[own + y * width]
+                a = _add_squares(a, guide, other + y * width, pixel)
+                b = _add_squares(b, guide, other + (y + 1) * width, pixel)
+                c = _add_squares(c, guide, other + (y + 2) * width, pixel)
+                d = _add_squares(d, guide, other + (y + 3) * width, pixel)
+    _join_cells(a, row * _WINDOW + left, column, matcher)
+    _join_cells(b, (row + 1) * _WINDOW + left, column, matcher)
+    _join_cells(c, (row + 2) * _WINDOW + left, column, matcher)
+    _join_cells(d, (row + 3) * _WINDOW + left, column, matcher)
 
 
 @inline
 def _add_squares(sums: Vector, guide: np.ndarray, at: int, pixel: np.float32) -> Vector:
-    difference = load_wide(guide, at, _WINDOW) - pixel
+    difference = load_wide(guide, at, _RUN) - pixel
     return fma(difference, difference, sums)
 
 
 @inline
 def _join_cells(cell: Vector, at: int, column: int, matcher: Matcher) -> None:
-    pair = cell + load_wide(matcher.cell_to_left, at, _WINDOW)
-    above = load_wide(matcher.pairs_above, column * _OFFSETS + at, _WINDOW)
-    store(matcher.distances, at, pair + above + load_wide(matcher.penalties, at, _WINDOW))
+    pair = cell + load_wide(matcher.cell_to_left, at, _RUN)
+    above = load_wide(matcher.pairs_above, column * _OFFSETS + at, _RUN)
+    store(matcher.distances, at, pair + above + load_wide(matcher.penalties, at, _RUN))
     store(matcher.pairs_above, column * _OFFSETS + at, pair)
     store(matcher.cell_to_left, at, cell)
 

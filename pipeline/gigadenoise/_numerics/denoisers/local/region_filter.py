@@ -23,6 +23,7 @@ from gigadenoise._numerics.linalg.scratch import EigenScratch
 from gigadenoise._numerics.simd.compiling import inline, step
 from gigadenoise._numerics.simd.vectors import (
     LANES,
+    SUMS,
     Vector,
     aligned_zeros,
     first_lane,
@@ -53,9 +54,8 @@ _PADDED = 3 * LANES  # A patch's pixels in whole vectors, column by column.
 _COPY = SIDE * LANES
 _MARGIN = (PATCH - 1) * LANES
 _SCORES = _POSITIONS + 2 * _MARGIN
-# Accumulators of 8 and 7 vectors: enough to hide latency, and few enough to stay in registers.
-_HALF = _POSITIONS // 2
-_THIRD = _COPY // 3
+_SCORE_RUN = SUMS * LANES
+_COPY_RUN = (SUMS - 1) * LANES  # Of 7 or 3 lines, to divide a copy's 21.
 # Noise alone seldom gives a pixel more variance, a column more energy or a larger eigenvalue than
 # these. Taken for signal, such chance structure would leave a patch of stripes in a flat area.
 _CHANCE_VARIANCE = np.float32(1.3)
@@ -246,13 +246,13 @@ def _exact_basis(
 @inline
 def _score_patches(rank: int, scratch: RegionScratch) -> None:
     for component in range(rank):
-        for at in range(0, _POSITIONS, _HALF):
-            scores = splat_wide(0, _HALF)
+        for at in range(0, _POSITIONS, _SCORE_RUN):
+            scores = splat_wide(0, _SCORE_RUN)
             for column in range(PATCH):
                 for row in range(PATCH):
-                    pixel = load_wide(scratch.copies, column * _COPY + row * LANES + at, _HALF)
+                    pixel = load_wide(scratch.copies, column * _COPY + row * LANES + at, _SCORE_RUN)
                     scores = fma(pixel, scratch.basis[component, column * PATCH + row], scores)
-            weighted = scores * load_wide(scratch.window, at, _HALF)
+            weighted = scores * load_wide(scratch.window, at, _SCORE_RUN)
             store(scratch.scores, component * _SCORES + _MARGIN + at, weighted)
 
 
@@ -260,12 +260,12 @@ def _score_patches(rank: int, scratch: RegionScratch) -> None:
 def _rebuild_copies(rank: int, scratch: RegionScratch) -> None:
     """Overwrite each copy with what its patch column adds to the estimate."""
     for column in range(PATCH):
-        for at in range(0, _COPY, _THIRD):
-            lines = splat_wide(0, _THIRD)
+        for at in range(0, _COPY, _COPY_RUN):
+            lines = splat_wide(0, _COPY_RUN)
             for component in range(rank):
                 start = component * _SCORES + _MARGIN + at
                 for row in range(PATCH):
-                    scores = load_wide(scratch.scores, start - row * LANES, _THIRD)
+                    scores = load_wide(scratch.scores, start - row * LANES, _COPY_RUN)
                     lines = fma(scores, scratch.basis[component, column * PATCH + row], lines)
             store(scratch.copies, column * _COPY + at, lines)
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from gigadenoise._numerics.denoisers.paper.batch import RegionBatch
 from gigadenoise._numerics.simd.compiling import inline, step
-from gigadenoise._numerics.simd.numba_internals import has_avx512
 from gigadenoise._numerics.simd.vectors import (
     LANES,
+    SUMS,
     Vector,
     aligned_zeros,
     fma,
@@ -28,8 +28,7 @@ Quad = tuple[Vector, Vector, Vector, Vector]
 GROUP = 4
 """Vectors are multiplied this many at a time, for each load of a pixel."""
 
-# The sums of two rows fit in the registers of AVX-512 only. The bits are the same either way.
-_ROWS_AT_ONCE = 2 if has_avx512() else 1
+_ROWS_AT_ONCE = SUMS // GROUP
 
 _SMALLEST_NORMAL = np.finfo(np.float32).smallest_normal
 
