@@ -4,7 +4,8 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+
+from gigadenoise._numerics.cutting import squares
 
 CHANNELS = 4
 _PLACES = ((0, 0), (0, 1), (1, 0), (1, 1))
@@ -42,11 +43,11 @@ def shows_in(windows: Sequence[np.ndarray]) -> bool:
     if not planes:
         return False
     pitch = max(_BLOCK, int((sum(plane.size for plane in planes) / _MOST_BLOCKS) ** 0.5))
-    views = (sliding_window_view(plane, (_BLOCK, _BLOCK))[::pitch, ::pitch] for plane in planes)
-    blocks = np.concatenate([view.reshape(-1, _BLOCK**2) for view in views], dtype=float)
+    blocks = np.concatenate([squares(plane, pitch, _BLOCK) for plane in planes], dtype=float)
     with np.errstate(all="ignore"):
         blocks -= blocks[:, :1].copy()
-        energies = np.square(blocks @ _waves()).reshape(len(blocks), 3, -1)
+        # One product for all would wake the threads of BLAS, which then spin on every core.
+        energies = np.square(blocks[:, None] @ _waves()).reshape(len(blocks), 3, -1)
         rows, columns, chequers = (energies[..., 0] / energies[..., 1:].mean(axis=2)).T
     ratios = np.fmax(np.minimum(rows, columns), chequers)
     ratios = ratios[~np.isnan(ratios)]

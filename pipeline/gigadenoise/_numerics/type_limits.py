@@ -39,6 +39,8 @@ def count(source: np.ndarray, result: np.ndarray, nodata: float | None) -> dict[
 
 
 def describe(counts: Mapping[str, int], dtype: np.dtype) -> list[str]:
+    if not any(counts.values()):
+        return []
     texts = {
         "clipped": f"values lie beyond the range of {dtype} and were clipped. Values are never "
         "rescaled: choose a wider --dtype (dtype= in Python).",

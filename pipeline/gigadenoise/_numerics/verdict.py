@@ -6,24 +6,27 @@ from typing import NamedTuple
 import numpy as np
 
 from gigadenoise._numerics import mosaics
+from gigadenoise._numerics.cutting import squares
 from gigadenoise._numerics.defects.seen import defects_in
 from gigadenoise._numerics.masks.flats import find_flats
 from gigadenoise._numerics.noise import levelling
 from gigadenoise._numerics.noise.channel import ChannelNoise, Grain
 from gigadenoise._numerics.noise.cosines import FREQUENCY, HIGH, LOW, MIDDLE, SIDE
-from gigadenoise._numerics.noise.fitting.blocks import cosine_transform, squares
 from gigadenoise._numerics.noise.fitting.channel import stabilised
+from gigadenoise._numerics.noise.fitting.detail import band_sums, energies_of
 from gigadenoise._numerics.noise.fitting.shape.quantisation import noise_floor
 from gigadenoise._numerics.noise.model import NoiseModel, noise_of
 from gigadenoise._numerics.noise.stabilising import stabilise, suits_float32
+from gigadenoise._numerics.ordering import median, order_within, quantile
 from gigadenoise._numerics.placed import Placed
 from gigadenoise._numerics.settings import HOT_PIXELS, STRIPES, Settings
 
 _MOST_JUDGED = 3  # Channels, spread over all that there are.
 _PIXELS_TO_SUM = 25_000
 _WANTED_BLOCKS, _FEWEST_BLOCKS = 1200, 100
-_BANDS = np.array([LOW & (FREQUENCY > 1.5), MIDDLE, HIGH], np.float32).T
+_BANDS = np.array([LOW & (FREQUENCY > 1.5), MIDDLE, HIGH], np.float32)
 """The lowest coefficients are left out, as they hold a block's slope."""
+_BAND_SIZES = _BANDS.sum(axis=1)
 
 _EVEN_GRAIN = 1.5
 """The most that leftover noise grows from the calmest blocks to the next. Texture grows more."""
@@ -110,8 +113,9 @@ def _removed(
         for side in (before, after)
     )
     with np.errstate(all="ignore"):
-        changes = np.abs(source - result)[source != nodata]
-    changes = changes[np.isfinite(changes)]
+        changes = np.abs(source - result)
+    is_known = np.isfinite(changes)
+    changes = changes[is_known if nodata is None else is_known & (source != nodata)]
     largest = changes.max(initial=0)  # Squares of the values themselves could overflow.
     return float(f"{largest and largest * np.sqrt(np.mean((changes / largest) ** 2)):.4g}")
 
@@ -148,47 +152,40 @@ def _compare(source: list[np.ndarray], result: list[np.ndarray], step: float) ->
         return []
     pitch = int((sum(plane.size for plane, _ in pairs) / _WANTED_BLOCKS) ** 0.5) | 1
     before, after = (
-        cosine_transform(np.concatenate([squares(pair[side], max(pitch, 5)) for pair in pairs]))
-        for side in (0, 1)
+        np.concatenate([squares(pair[side], max(pitch, 5)) for pair in pairs]) for side in (0, 1)
     )
-    was, now, gone = (
-        np.einsum("nk,kb->nb", c * c, _BANDS) for c in (before, after, before - after)
-    )
-    usable = np.isfinite(was + now).all(axis=1) & (was[:, 2] > 1e-4)
-    if usable.sum() < _FEWEST_BLOCKS:
+    bands = np.array([band_sums(energies_of(x), _BANDS) for x in (before, after, before - after)])
+    usable = np.isfinite(bands[:2]).all(axis=(0, 1)) & (bands[0, 2] > 1e-4)
+    if np.count_nonzero(usable) < _FEWEST_BLOCKS:
         return []
-    was, now, gone = was[usable], now[usable], gone[usable]
-    least = step**2 * _BANDS.sum(axis=0)
+    was, now, gone = bands.compress(usable, axis=2)
+    least = step**2 * _BAND_SIZES
     return [_Judged(*_left(was, now, least), _noisy_share(was, now, least), _structure(now, gone))]
 
 
 def _left(was: np.ndarray, now: np.ndarray, least: np.ndarray) -> tuple[float, float]:
     """Each band is measured in the blocks that the other two call calm. Uneven grain is texture."""
-    source = result = even = 0.0
-    shares = was / np.median(was, axis=0).clip(1e-30)
-    for band in range(3):
-        order = np.argsort(shares.sum(axis=1) - shares[:, band])
-        calmest, calm = order[: len(order) // 8], order[len(order) // 8 : len(order) // 3]
-        kept, next_kept = (float(np.median(now[part, band])) for part in (calmest, calm))
-        source += float(np.median(was[calmest, band]))
-        result += kept
-        even += kept * (next_kept < _EVEN_GRAIN * kept and kept > least[band])
-    return min(result / source, 1) ** 0.5, min(even / source, 1) ** 0.5
+    shares, count = was / np.maximum(median(was), 1e-30)[:, None], was.shape[1]
+    bands, others = np.arange(len(was)).repeat(count), shares.sum(axis=0) - shares
+    order = order_within(bands, others.ravel()).reshape(was.shape)
+    calmest, calm = order[:, : count // 8], order[:, count // 8 : count // 3]
+    source, kept = float(median(was.take(calmest)).sum()), median(now.take(calmest))
+    even = kept[(median(now.take(calm)) < _EVEN_GRAIN * kept) & (kept > least)]
+    return min(float(kept.sum()) / source, 1) ** 0.5, min(float(even.sum()) / source, 1) ** 0.5
 
 
 def _noisy_share(was: np.ndarray, now: np.ndarray, least: np.ndarray) -> float:
-    levels = now / _BANDS.sum(axis=0)
-    flat = (levels[:, 0] < 1.6 * levels[:, 2]) & (levels[:, 1] < 1.4 * levels[:, 2])
-    return float(np.mean(flat & (now[:, 2] > np.maximum(was[:, 2] / 2, least[2]))))
+    low, middle, high = now / _BAND_SIZES[:, None]
+    flat = (low < 1.6 * high) & (middle < 1.4 * high)
+    return float(np.count_nonzero(flat & (now[2] > np.maximum(was[2] / 2, least[2]))) / len(flat))
 
 
 def _structure(now: np.ndarray, gone: np.ndarray) -> float:
     """Noise is no stronger on detail than beside it. What more was removed there is the picture."""
-    order, removed = np.argsort(now.sum(axis=1)), gone.sum(axis=1)
-    quarter = len(order) // 4
-    calm = np.quantile(removed[order[: 2 * quarter]], 0.65)  # Above any that clipping has calmed.
-    busy = np.median(removed[order[-quarter:]])
-    return float(max(1 - calm / max(busy, 1e-30), 0))
+    removed = gone.sum(axis=0)[np.argsort(now.sum(axis=0))]
+    quarter = len(removed) // 4
+    calm = quantile(removed[: 2 * quarter], 0.65)  # Above any that clipping has calmed.
+    return max(1 - calm / max(float(median(removed[-quarter:])), 1e-30), 0)
 
 
 def _defects(source: list[np.ndarray], noise: ChannelNoise) -> set[str]:

@@ -146,8 +146,9 @@ def stripe_variances(upper: np.ndarray, lower: np.ndarray, left: int) -> np.ndar
 @kernel
 def fine_and_wide(upper: np.ndarray, lower: np.ndarray) -> tuple[float, float]:
     """The variance of stripes at each lag, from the steps in each half of a band."""
-    fine = _shared_variance(upper, lower, 1)
-    wide = _shared_variance(upper, lower, _WIDE_LAG) if fine else 0.0
+    # Numba would compile it anew for each plain constant.
+    fine = _shared_variance(upper, lower, np.intp(1))
+    wide = _shared_variance(upper, lower, np.intp(_WIDE_LAG)) if fine else 0.0
     return (fine, wide) if wide < _SMOOTH * fine else (0.0, 0.0)
 
 
@@ -226,6 +227,13 @@ def _jump(steps: np.ndarray, x: int, span: int) -> tuple[float, float]:
     for inner in range(x - 1, x + span):
         across += steps[inner] - (before + after) / 2
     return (steps[x - 1] - steps[x + span - 1]) / 2, max(abs(before - after), abs(across)) / 2
+
+
+def has_broken_column(means: np.ndarray, textures: np.ndarray) -> bool:
+    """Where a column stands out, so does the step into it or the one out of it. Most have none."""
+    steep = np.count_nonzero(np.square(_SHOULDER * means) > _NOISE / 4, axis=0)
+    is_possible = 2 * steep.max() >= _BROKEN_SHARE * len(means)
+    return bool(is_possible and broken_columns(means, textures).any())
 
 
 @kernel

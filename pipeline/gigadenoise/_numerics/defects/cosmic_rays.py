@@ -84,11 +84,18 @@ def _tall_peaks(plane: np.ndarray, fall: float) -> np.ndarray:
     """The flat indices of local maxima that `fall` so far within 2 px."""
     peaks, width = [], plane.shape[1]
     for y in range(_MARGIN, len(plane) - _MARGIN):
-        for x in range(_MARGIN, width - _MARGIN):
-            lowest = min(plane[y, x - 2], plane[y, x + 2], plane[y - 2, x], plane[y + 2, x])
-            if plane[y, x] - lowest > fall and _is_peak(plane, y, x):
+        tall = 0  # Counting runs in vector lanes, and most rows have nothing more to look at.
+        for x in range(width - 2 * _MARGIN):
+            tall += _fall_from(plane, y, x + _MARGIN) > fall
+        for x in range(_MARGIN, width - _MARGIN if tall else 0):
+            if _fall_from(plane, y, x) > fall and _is_peak(plane, y, x):
                 peaks.append(y * width + x)
     return np.array(peaks, np.intp)
+
+
+@inline
+def _fall_from(plane: np.ndarray, y: int, x: int) -> float:
+    return plane[y, x] - min(plane[y, x - 2], plane[y, x + 2], plane[y - 2, x], plane[y + 2, x])
 
 
 @inline

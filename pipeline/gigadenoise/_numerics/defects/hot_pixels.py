@@ -88,6 +88,8 @@ def crowded(shape: tuple[int, int], repaired: np.ndarray) -> np.ndarray:
 def count_plain_defects(plane: np.ndarray) -> int:
     """About how many single pixels are defects beyond doubt. It changes nothing."""
     places = standing_out(plane, _LIMIT_BEYOND_DOUBT[0], _REACH)
+    if not len(places):  # Most images, which thus need not wait for the other kernels to compile.
+        return 0
     stride = 1 + len(places) // _ENOUGH
     places = _plain(plane, places[::stride])
     seen, limits = plane.reshape(-1)[places], np.tile(_LIMIT_BEYOND_DOUBT, (len(places), 1))

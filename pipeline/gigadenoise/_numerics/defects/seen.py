@@ -48,8 +48,9 @@ def _has_columns(windows: Sequence[np.ndarray]) -> bool:
         band = window[max(len(window) - _SIDE, 0) // 2 :][:_SIDE]
         if len(band) < _SIDE // 2 or band.shape[1] < _SIDE // 2:
             continue
-        means, textures = columns.block_steps(np.ascontiguousarray(band))
-        if len(band) == _SIDE and columns.broken_columns(means, textures).any():
+        # A transposed band is copied far more quickly once its values lie close together.
+        means, textures = columns.block_steps(np.ascontiguousarray(band.copy("K")))
+        if len(band) == _SIDE and columns.has_broken_column(means, textures):
             return True
         upper, lower = columns.halves(means, textures)
         for left in range(0, band.shape[1] - _SIDE // 2 + 1, _SIDE):

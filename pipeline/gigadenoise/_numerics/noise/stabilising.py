@@ -138,11 +138,14 @@ def _forward(noise: ChannelNoise, strength: float, number: type[np.floating]) ->
 def _inverse(noise: ChannelNoise, strength: float, number: type[np.floating]) -> _Inverse:
     share = _averaged_share(strength)
     limits = np.array([[np.nan if x is None else x for x in (noise.black, noise.white)]], number)
-    if noise.black is not None or noise.white is not None:
+    forward = _forward(noise, strength, number)
+    if not noise.gain:  # This spares most jobs the compiling of a kernel for two numbers.
+        limits *= forward.scale
+    elif noise.black is not None or noise.white is not None:
         stabilise(limits.copy(), noise, strength, limits)
     bias = _root_bias(_dark_root(noise)) * (share * noise.bias) if noise.gain else np.empty(0)
     return _Inverse(
-        _forward(noise, strength, number),
+        forward,
         scale=number(1 if noise.gain else noise.sigma * strength),
         black=limits[0, 0],
         white=limits[0, 1],
