@@ -26,7 +26,7 @@ def with_measured_bias(noise: ChannelNoise, blocks: Blocks) -> ChannelNoise:
     photons = (blocks.levels - noise.dark_level) / noise.gain
     expected = photons * (noise.gain / blocks.unit) ** 2
     dim = (photons > _DIM_PHOTONS[0]) & (photons < _DIM_PHOTONS[1])
-    flat = np.flatnonzero((blocks.band(LOW) < _FLAT * expected) & dim)
+    flat = np.flatnonzero((blocks.bands(LOW)[0] < _FLAT * expected) & dim)
     if len(flat) < _FEWEST_BLOCKS:
         return noise
     flat = flat[:: 1 + len(flat) // _MOST_BLOCKS]

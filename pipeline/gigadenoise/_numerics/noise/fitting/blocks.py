@@ -7,13 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gigadenoise._numerics.casting import computable
+from gigadenoise._numerics.cutting import squares
 from gigadenoise._numerics.masks.flats import find_flats
 from gigadenoise._numerics.masks.holes import find_holes
-from gigadenoise._numerics.noise.cosines import BASIS, SIDE
-
-_TRANSFORM = np.ascontiguousarray(np.kron(BASIS, BASIS).T, np.float32)
-_BATCH = 48
-"""Blocks in one matrix product: too few for BLAS to start threads of its own."""
+from gigadenoise._numerics.noise.cosines import SIDE
+from gigadenoise._numerics.noise.fitting.detail import band_sums, energies_of
 
 # Odd pitches visit every phase of a JPEG grid, a colour mosaic or an enlargement by two.
 _PITCHES = (9, 7, 5, 3)
@@ -39,9 +37,10 @@ class Blocks:
     folded: bool
     """Whether the blocks are runs of pixels folded into squares, which says nothing of shape."""
 
-    def band(self, weights: np.ndarray) -> np.ndarray:
-        """Each block's weighted mean energy."""
-        return np.einsum("nk,k", self.energies, (weights / weights.sum()).astype(np.float32))
+    def bands(self, *weights: np.ndarray) -> np.ndarray:
+        """A row for each set of weights, with each block's weighted mean energy."""
+        table = np.array(weights, float)
+        return band_sums(self.energies, table / table.sum(axis=1, keepdims=True))
 
     def only(self, chosen: np.ndarray) -> "Blocks":
         names = ("pixels", "levels", "energies", "cells")
@@ -51,8 +50,12 @@ class Blocks:
     def unclipped(self) -> np.ndarray:
         """A mask of those that touch no pile at black or white; of all, if few would be left."""
         touching = (self.pixels == self.pixels.min()) | (self.pixels == self.pixels.max())
-        clear = np.count_nonzero(touching, axis=1) < 2
+        clear = np.einsum("nk->n", touching.view(np.uint8)) < 2
         return clear | (clear.mean() < 0.2 or clear.sum() < 100)
+
+    @functools.cached_property
+    def without_clipped(self) -> "Blocks":
+        return self.only(self.unclipped)
 
     def have_spikes(self, every: int = 1) -> np.ndarray:
         deviations = np.abs(self.pixels[::every] - self.levels[::every, None])
@@ -96,20 +99,6 @@ def _cut(
     return blocks if usable.all() else blocks[usable], cells[usable], int(whole.sum())
 
 
-def squares(plane: np.ndarray, pitch: int) -> np.ndarray:
-    """(n, 64) pixels, from a block every `pitch` rows and columns."""
-    plane = np.ascontiguousarray(plane)
-    down, across = plane.strides
-    # Taking a block's row as one item makes the copy several times faster.
-    rows: np.ndarray = np.ndarray(
-        shape=(*((size - SIDE) // pitch + 1 for size in plane.shape), SIDE),
-        dtype=f"V{SIDE * across}",
-        buffer=plane,
-        strides=(pitch * down, pitch * across, down),
-    )
-    return rows.copy().view(plane.dtype).reshape(-1, SIDE**2)
-
-
 def _fold(plane: np.ndarray, holes: np.ndarray | None) -> np.ndarray:
     """The valid pixels in rows of eight, in an order that keeps neighbours together."""
     valid = np.ones(plane.shape, bool) if holes is None else ~holes
@@ -121,33 +110,20 @@ def _fold(plane: np.ndarray, holes: np.ndarray | None) -> np.ndarray:
     return run[: len(run) // SIDE * SIDE].reshape(-1, SIDE)
 
 
-def cosine_transform(blocks: np.ndarray) -> np.ndarray:
-    """Float32 coefficients from pixels, both with a block's 64 on the last axis."""
-    pixels = blocks.astype(np.float32, copy=False).reshape(-1, SIDE**2)
-    coefficients = np.empty_like(pixels)
-    batched = len(pixels) // _BATCH * _BATCH
-    for part, shape in (
-        (slice(batched), (-1, _BATCH, SIDE**2)),
-        (slice(batched, None), (-1, SIDE**2)),
-    ):
-        np.matmul(pixels[part].reshape(shape), _TRANSFORM, out=coefficients[part].reshape(shape))
-    return coefficients.reshape(blocks.shape)
-
-
 def _middle(values: np.ndarray) -> float:
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
 def _measure(pixels: np.ndarray, cells: np.ndarray, pitch: int, folded: bool) -> Blocks:
-    exact = np.float32 if pixels.itemsize <= 2 else np.float64
-    levels = np.einsum("nk->n", pixels, dtype=np.float64, casting="unsafe") / SIDE**2
-    order = np.argsort(levels)
+    is_short = pixels.itemsize <= 2  # Float32 then holds a block's sum, and every deviation.
+    sums = np.einsum("nk->n", pixels.astype(np.float32 if is_short else np.float64, copy=False))
+    order = np.argsort(levels := sums.astype(np.float64) / SIDE**2)
     pixels, levels = pixels.take(order, axis=0), levels[order]
-    deviations = pixels - levels.astype(exact)[:, None]
     # Working in units of a typical deviation keeps squares within float32, at any scale.
-    unit = float(_middle(np.abs(deviations[:, 0])) or np.abs(deviations).max() or 1)
-    deviations /= unit
-    energies = cosine_transform(np.clip(deviations, -1e12, 1e12, out=deviations))
-    np.square(energies, out=energies)
-    energies[:, 0] = 0
+    typical = _middle(np.abs(pixels[:, 0] - levels))
+    unit = float(typical or np.abs(pixels - levels[:, None]).max() or 1)
+    if is_short:
+        energies = energies_of(pixels, unit)
+    else:
+        energies = energies_of(np.clip((pixels - levels[:, None]) / unit, -1e12, 1e12))
     return Blocks(pixels, levels, energies, cells[order], unit, max(SIDE / pitch, 1) ** 2, folded)

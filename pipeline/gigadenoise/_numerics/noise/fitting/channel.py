@@ -25,6 +25,7 @@ from gigadenoise._numerics.noise.fitting.shape.grain import (
 from gigadenoise._numerics.noise.fitting.shape.spectrum import Spectrum, measure_spectrum
 from gigadenoise._numerics.noise.fitting.unevenness import LEAST_RATIO, mimics_speckle, with_spread
 from gigadenoise._numerics.noise.stabilising import restore, stabilise
+from gigadenoise._numerics.ordering import median
 
 _FEWEST_FOR_SPECTRUM = 100
 _SPIKY_SHARE = 0.06  # Of the blocks. Fewer are simply passed over, as not calm.
@@ -97,7 +98,7 @@ class ChannelFit:
         return ChannelFit(planes, None, traits, destriped=self.destriped).noise()
 
     def _spectrum(self, blocks: Blocks, variances: np.ndarray) -> Spectrum:
-        spectrum = measure_spectrum(blocks.only(blocks.unclipped), variances[blocks.unclipped])
+        spectrum = measure_spectrum(blocks.without_clipped, variances[blocks.unclipped])
         return spectrum.without_stripes() if self.destriped else spectrum
 
     def _coloured(self, blocks: Blocks, points: Points) -> ChannelNoise | None:
@@ -111,7 +112,7 @@ class ChannelFit:
             return None if traits.uneven is False else self._coloured_and_uneven(blocks)
         shape = noise_energies(spectrum)
         points = coloured_points(blocks, shape / shape.mean())
-        if floor > np.median(points.variances) ** 0.5 * blocks.unit:  # It follows no intensity.
+        if floor > median(points.variances) ** 0.5 * blocks.unit:  # It follows no intensity.
             traits = traits._replace(poisson=traits.poisson or False, curved=traits.curved or False)
         noise = fit_curve(blocks, points, traits)
         if not noise.sigma:
@@ -140,13 +141,13 @@ class ChannelFit:
 
     def _coloured_and_uneven(self, blocks: Blocks) -> ChannelNoise | None:
         """Noise that is even within each place, at least. Texture seldom is even that."""
-        detail = blocks.band(MIDDLE)
+        [detail] = blocks.bands(MIDDLE)
         variances = np.exp(blocks.cell_means(np.log(detail + 1e-10)))
         spectrum = self._spectrum(blocks, variances)
         if not (evidence.is_correlated(spectrum) and evidence.is_even(spectrum)):
             return None
         variance, grain = grain_of(noise_energies(spectrum))
-        usual = float(np.median(variances)) * variance
+        usual = float(median(variances)) * variance
         noise = ChannelNoise(usual**0.5 * blocks.unit, grain=grain)
         noise = with_spread(noise, blocks, np.full(len(variances), usual), forced=True)
         low, high = noise.spread or (1, 1)
@@ -154,7 +155,7 @@ class ChannelFit:
 
     def _first_guesses(self, blocks: Blocks, points: Points) -> Iterator[np.ndarray]:
         """The variance of each block: the same in all, and then as the points have it."""
-        yield np.full(len(blocks.levels), np.median(points.variances))
+        yield np.full(len(blocks.levels), median(points.variances))
         # The points doubt a sloping spectrum. If that is the noise's own, the best deserve trust.
         trusted = replace(points, errors=points.errors / max(10 * points.errors.min(), 1))
         noise = fit_curve(blocks, trusted, self.traits)

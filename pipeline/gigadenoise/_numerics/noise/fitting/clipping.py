@@ -7,17 +7,20 @@ import numpy as np
 
 # With less noise than this many steps between values, a pile at the end is just a small count.
 _FEWEST_STEPS = 2.5
+_LEAST_PILE = 10
 
 
 def find_limit(pixels: np.ndarray, sigma: float, *, upper: bool) -> float | None:
     """The extreme value, if pixels pile up on it as clipped noise of this size does."""
     extreme = np.max if upper else np.min
     limit = extreme(pixels)
-    inside = pixels[pixels != limit]
-    if inside.size == 0:
+    is_inside = pixels != limit
+    pile = pixels.size - np.count_nonzero(is_inside)
+    if not _LEAST_PILE < pile < pixels.size:
         return None
+    inside = pixels[is_inside]
     beside = extreme(inside)
-    piled = pixels.size - inside.size > 10 + 1.5 * np.count_nonzero(inside == beside)
+    piled = pile > _LEAST_PILE + 1.5 * np.count_nonzero(inside == beside)
     fine = sigma >= _FEWEST_STEPS * abs(float(limit) - float(beside))
     return float(limit) if piled and fine else None
 

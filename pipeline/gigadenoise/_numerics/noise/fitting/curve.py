@@ -10,6 +10,8 @@ from gigadenoise._numerics.noise.channel import ChannelNoise, Traits
 from gigadenoise._numerics.noise.fitting.blocks import Blocks
 from gigadenoise._numerics.noise.fitting.clipping import find_limit, unclip
 from gigadenoise._numerics.noise.fitting.points import Points
+from gigadenoise._numerics.ordering import median
+from gigadenoise._numerics.simd.compiling import inline, kernel
 
 _MODEL_ERROR = 0.04
 """How far real noise strays from a straight line, relative to its variance."""
@@ -42,7 +44,7 @@ def fit_curve(blocks: Blocks, points: Points, traits: Traits) -> ChannelNoise:
         return ChannelNoise(0.0)
     sigmas = np.sqrt(points.variances) * blocks.unit
     end = max(len(blocks.pixels) // 4, 1)
-    black = find_limit(blocks.pixels[:end], float(np.median(sigmas)), upper=False)
+    black = find_limit(blocks.pixels[:end], float(median(sigmas)), upper=False)
     white = find_limit(blocks.pixels[-end:], float(sigmas.max()), upper=True)
     errors = np.hypot(points.errors, _MODEL_ERROR)
     typical = float(blocks.levels.mean())
@@ -133,7 +135,8 @@ def _smooth(levels: np.ndarray, sigmas: np.ndarray, errors: np.ndarray, typical:
     weights = 1 / errors**2
     for _ in range(_ROUNDS):
         curve = np.linalg.solve(np.diag(weights) + stiffness, weights * values)
-        weights, misfit = _robust_weights(values - curve, errors)
+        _reweigh(values - curve, 0.0, errors, weights)
+    misfit = _misfit(values - curve, 0.0, errors)
     pairs = tuple(zip(levels.tolist(), np.exp(curve / 2).tolist(), strict=True))
     noise = ChannelNoise(1.0, level=typical, curve=pairs)
     cost = misfit + curve @ stiffness @ curve / 2 if np.ptp(curve) > _LEAST_SWING else _HOPELESS
@@ -142,21 +145,56 @@ def _smooth(levels: np.ndarray, sigmas: np.ndarray, errors: np.ndarray, typical:
 
 def _robust_centres(values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's centre and misfit."""
-    centres = np.sort(values, axis=1)[:, (len(errors) - 1) // 2]
-    for _ in range(_ROUNDS):
-        weights, misfits = _robust_weights(values - centres[:, None], errors)
-        centres = (weights * values).sum(axis=1) / weights.sum(axis=1)
+    centres = np.sort(values, axis=1)[:, (len(errors) - 1) // 2].copy()
+    misfits = np.empty_like(centres)
+    _recentre(values, errors, np.empty_like(errors), centres, misfits)
     return centres, misfits
 
 
-def _robust_weights(residuals: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weight of each point, and the misfit of each row.
+@kernel
+def _recentre(
+    values: np.ndarray,
+    errors: np.ndarray,
+    weights: np.ndarray,
+    centres: np.ndarray,
+    misfits: np.ndarray,
+) -> None:
+    for row in range(len(values)):
+        for _ in range(_ROUNDS):
+            centre = centres[row]
+            _reweigh(values[row], centre, errors, weights)
+            weighted = total = 0.0
+            for point in range(len(weights)):
+                weighted += weights[point] * values[row, point]
+                total += weights[point]
+            centres[row] = weighted / total
+        misfits[row] = _misfit(values[row], centre, errors)
+
+
+@kernel
+def _reweigh(values: np.ndarray, centre: float, errors: np.ndarray, weights: np.ndarray) -> None:
+    for point in range(len(values)):
+        variance, _, damping = _doubt(values[point] - centre, errors[point])
+        weights[point] = 1 / (variance * damping)
+
+
+@kernel
+def _misfit(values: np.ndarray, centre: float, errors: np.ndarray) -> float:
+    misfit = 0.0
+    for point in range(len(values)):
+        _, tolerance, damping = _doubt(values[point] - centre, errors[point])
+        misfit += tolerance / 2 * math.log(damping)
+    return misfit
+
+
+@inline
+def _doubt(residual: float, error: float) -> tuple[float, float, float]:
+    """A point's variance, its tolerance, and the factor by which its residual damps its weight.
 
     Texture only ever adds. So a value far above counts for little, and one far below counts
     however much texture it is suspected of.
     """
-    above = residuals > 0
-    variances = np.where(above, errors, np.minimum(errors, _LARGEST_ERROR_BELOW)) ** 2
-    tolerances = np.where(above, 4, 16)
-    damping = 1 + residuals**2 / (variances * tolerances)
-    return 1 / (variances * damping), (tolerances / 2 * np.log(damping)).sum(axis=-1)
+    tolerance = 4.0
+    if residual <= 0:
+        error, tolerance = min(error, _LARGEST_ERROR_BELOW), 16.0
+    return error * error, tolerance, 1 + residual * residual / (error * error * tolerance)

@@ -90,7 +90,7 @@ def _components(
     directions = shared_directions(windows, noisy, fit.nodata)
     if directions is None:
         return ()
-    planes = [[stabilised(w[c], channels[c], fit.nodata) for c in noisy] for w in windows]
+    planes = [np.array([stabilised(w[c], channels[c], fit.nodata) for c in noisy]) for w in windows]
     floor = fit.floor() / float(np.mean(list(noisy.values())))
     traits = Traits(correlated=fit.traits.correlated)
     # The fit finds the calmest places' level, which levelling will have made 1.

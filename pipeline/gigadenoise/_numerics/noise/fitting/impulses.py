@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gigadenoise._numerics import ordering
 from gigadenoise._numerics.masks.holes import find_holes
 from gigadenoise._numerics.noise.fitting.blocks import Blocks
 
@@ -23,7 +24,7 @@ def without_impulses(
 
     They stand further out than the whole picture spans, and few pixels stand out half as far.
     """
-    step = float(np.median(np.abs(np.diff(blocks.pixels[::4, :4].astype(float)))))
+    step = float(ordering.median(np.abs(np.diff(blocks.pixels[::4, :4].astype(float))).ravel()))
     if not 0 < _SUSPECT * step < sigma:
         return None
     from scipy.ndimage import median_filter

@@ -83,7 +83,8 @@ def _is_amplitude(flat: np.ndarray, looks: float) -> bool:
 
 def _flat_ratios(blocks: Blocks, positive: np.ndarray) -> np.ndarray:
     """The pixels of the blocks with the least shape, each over its block's mean."""
-    shape = blocks.band(LOW) / (blocks.band(HIGH) + 1e-30)
+    low, high = blocks.bands(LOW, HIGH)
+    shape = low / (high + 1e-30)
     shape = np.where(positive, np.exp(blocks.cell_means(np.log(shape + 1e-6))), np.inf)
     chosen = np.argsort(shape)[: int(_FLAT_SHARE * positive.sum()) + 1]
     return blocks.pixels[chosen] / blocks.levels[chosen, None]

@@ -10,6 +10,8 @@ import numpy as np
 
 from gigadenoise._numerics.noise.cosines import COLUMN, FREQUENCY, HIGH, LOW, MIDDLE, ROW
 from gigadenoise._numerics.noise.fitting.blocks import Blocks
+from gigadenoise._numerics.noise.fitting.detail import band_sums
+from gigadenoise._numerics.ordering import median, order_within
 
 Bins = list[tuple[int, int]]
 
@@ -48,20 +50,21 @@ def white_points(blocks: Blocks) -> Points:
 
     White noise is independent between frequencies, so the choice does not bias the measure.
     """
-    low, middle = blocks.band(LOW), blocks.band(MIDDLE)
+    low, middle = blocks.bands(LOW, MIDDLE)
     high_band = _without_patterns(blocks, low)
-    high = blocks.band(high_band)
+    [high] = blocks.bands(high_band)
     bins = _bins(blocks.levels)
     groups = _flat_groups(bins, low + middle / 2, _TEXTURED * high)
     levels, low_mean, middle_mean, high_mean = _means(groups, blocks.levels, low, middle, high)
     leak = _texture_leak(bins, low, middle, high)
     excess = np.maximum(middle_mean - high_mean, 0)
     variances = np.maximum(high_mean - excess * leak / (1 - leak), high_mean / 10)
-    chance = 2 / (high_band.sum() * np.array([len(group) for group in groups]))
+    sizes = np.array([len(group) for group in groups])
+    chance = 2 / (high_band.sum() * sizes)
     with np.errstate(divide="ignore", invalid="ignore"):
         doubt = _MIDDLE_DOUBT * excess / high_mean
         doubt += _LOW_DOUBT * np.maximum(low_mean / high_mean - 1, 0) ** 0.5
-    sloping = np.average(excess > _LEAST_SLOPE * high_mean, weights=1 / chance) > _SLOPING_SHARE
+    sloping = sizes[excess > _LEAST_SLOPE * high_mean].sum() > _SLOPING_SHARE * sizes.sum()
     points = Points(
         levels,
         variances,
@@ -109,9 +112,10 @@ def coloured_points(blocks: Blocks, spectrum: np.ndarray) -> Points:
     shares = spectrum / (blocks.energies.mean(axis=0) + 1e-30) * (FREQUENCY > 0)
     weights = (shares / shares.max()) ** 2 / spectrum
     picking = weights * (((ROW + COLUMN) % 2 == 1) | (FREQUENCY < 2.5))
-    low, high = (blocks.band(w) * w.sum() / (w @ spectrum) for w in (picking, weights - picking))
+    halves = np.array([picking, weights - picking])
+    low, high = band_sums(blocks.energies, halves / (halves @ spectrum)[:, None])
     texture = low + np.exp(blocks.cell_means(np.log(low + 1e-30)))
-    orders = [start + np.argsort(texture[start:stop]) for start, stop in _bins(blocks.levels)]
+    orders = _orders(_bins(blocks.levels), texture)
     calmest = [order[: len(order) // 5 + 4] for order in orders]
     calm = [order[len(order) // 5 : len(order) // 2 + 1] for order in orders]
     levels, variances = _means(calmest, blocks.levels, high)
@@ -136,9 +140,9 @@ def _noisy_only(points: Points) -> Points:
 
 def _without_patterns(blocks: Blocks, low: np.ndarray) -> np.ndarray:
     """The high band, less the coefficients in which a fine regular pattern stands out."""
-    flat = blocks.energies[np.argsort(low)[: len(low) // 8 + 1]]
-    energies = flat.mean(axis=0)
-    return HIGH & (energies <= np.median(energies[HIGH]) * (2 + 8 / len(flat) ** 0.5))
+    flat = blocks.energies[low <= np.sort(low)[len(low) // 8]]
+    energies = np.einsum("nk->k", flat) / len(flat)
+    return HIGH & (energies <= median(energies[HIGH]) * (2 + 8 / len(flat) ** 0.5))
 
 
 def _bins(levels: np.ndarray) -> Bins:
@@ -154,19 +158,26 @@ def _bins(levels: np.ndarray) -> Bins:
 
 def _flat_groups(bins: Bins, texture: np.ndarray, noise: np.ndarray) -> list[np.ndarray]:
     """For each bin, the blocks whose `texture` is no more than noise alone would give."""
-    groups = []
-    for start, stop in bins:
-        order = start + np.argsort(texture[start:stop])
-        fewest = max(4, int(_FLATTEST * len(order)))
-        flat = np.searchsorted(texture[order], noise[order[: 2 * fewest]].mean())
-        groups.append(order[: max(fewest, int(flat))])
-    return groups
+    orders = _orders(bins, texture)
+    fewest = [max(4, int(_FLATTEST * len(order))) for order in orders]
+    [limits] = _means([order[: 2 * n] for order, n in zip(orders, fewest, strict=True)], noise)
+    is_flat = texture < limits.repeat([len(order) for order in orders])
+    counts = np.add.reduceat(is_flat, [start for start, _ in bins], dtype=int)
+    return [order[:n] for order, n in zip(orders, np.maximum(counts, fewest), strict=True)]
+
+
+def _orders(bins: Bins, texture: np.ndarray) -> list[np.ndarray]:
+    """Each bin's blocks, from the flattest on."""
+    numbers = np.arange(len(bins)).repeat([stop - start for start, stop in bins])
+    order = order_within(numbers, texture)
+    return [order[start:stop] for start, stop in bins]
 
 
 def _means(groups: list[np.ndarray], *values: np.ndarray) -> np.ndarray:
     sizes = np.array([len(group) for group in groups])
-    members, starts = np.concatenate(groups), np.cumsum(sizes) - sizes
-    return np.array([np.add.reduceat(v[members], starts, dtype=np.float64) for v in values]) / sizes
+    members = np.concatenate(groups)
+    table = np.array([each[members] for each in values], float)
+    return np.add.reduceat(table, sizes.cumsum() - sizes, axis=1) / sizes
 
 
 def _texture_leak(bins: Bins, low: np.ndarray, middle: np.ndarray, high: np.ndarray) -> float:
@@ -174,13 +185,11 @@ def _texture_leak(bins: Bins, low: np.ndarray, middle: np.ndarray, high: np.ndar
 
     From the flattest blocks to the next flattest, the noise stays and the texture grows.
     """
-    flattest, others = [], []
-    for start, stop in bins:
-        order = start + np.argsort(low[start:stop])
-        flattest.append(order[: len(order) // 5 + 1])
-        others.append(order[len(order) // 5 : len(order) // 2 + 1])
+    orders = _orders(bins, low)
+    flattest = [order[: len(order) // 5 + 1] for order in orders]
+    others = [order[len(order) // 5 : len(order) // 2 + 1] for order in orders]
     before, after = _means(flattest, middle, high), _means(others, middle, high)
     weights = np.array([len(group) for group in others]) / (after[0] + 1e-30)
     middle_growth, high_growth = (after - before) @ weights / (after[0] @ weights + 1e-30)
     # Without texture both growths are chance, and the constant sends their ratio to 0.
-    return float(np.clip(high_growth * middle_growth / (middle_growth**2 + 0.08**2), 0, 0.5))
+    return float(min(max(high_growth * middle_growth / (middle_growth**2 + 0.08**2), 0), 0.5))

@@ -8,6 +8,8 @@ from gigadenoise._numerics.noise import cosines
 from gigadenoise._numerics.noise.channel import ChannelNoise, Grain
 from gigadenoise._numerics.noise.cosines import SIDE
 from gigadenoise._numerics.noise.fitting.blocks import Blocks
+from gigadenoise._numerics.noise.fitting.detail import band_sums
+from gigadenoise._numerics.ordering import order_within
 
 LEAST_RATIO = 1.9
 """Of variances. Under it, one level for all loses less than measuring the level everywhere does."""
@@ -57,10 +59,10 @@ def mimics_speckle(blocks: Blocks) -> bool:
     return not _explains(expected, blocks.cells, *_bands(blocks, None))
 
 
-def _bands(blocks: Blocks, grain: Grain | None) -> list[np.ndarray]:
+def _bands(blocks: Blocks, grain: Grain | None) -> np.ndarray:
     """The variance that each block's fine detail stands for, and that its coarse detail does."""
     weights = cosines.bands(grain).reshape(2, SIDE, SIDE).swapaxes(1, 2).reshape(2, -1)
-    return [blocks.band(band) * band.sum() for band in weights]
+    return band_sums(blocks.energies, weights)
 
 
 def _without_law(noise: ChannelNoise, blocks: Blocks, *, forced: bool) -> ChannelNoise:
@@ -92,7 +94,7 @@ def _quartiles(cells: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
     """For each place that has blocks: their number, their median and their upper quartile."""
     counts = np.bincount(cells)
     counts = counts[counts > 0]
-    ordered = values[np.argsort(cells + values / (1.001 * (values + 1.0)))]
+    ordered = values[order_within(cells, values)]
     return counts, *(ordered[np.cumsum(counts) - 1 - (counts - 1) // part] for part in (2, 4))
 
 

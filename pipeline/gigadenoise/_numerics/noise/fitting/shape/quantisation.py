@@ -9,8 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gigadenoise._numerics.cutting import squares
 from gigadenoise._numerics.noise.cosines import BASIS, SIDE
-from gigadenoise._numerics.noise.fitting.blocks import cosine_transform, squares
+from gigadenoise._numerics.noise.fitting.detail import coefficients_of
 
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _COEFFICIENTS = [1, SIDE, SIDE + 1]  # The lowest, which are the least often rounded to 0.
@@ -43,7 +44,7 @@ def noise_floor(windows: Sequence[np.ndarray]) -> float:
         return 0.0
     top, left = _first_edge(lumas), _first_edge(lumas.swapaxes(1, 2))
     blocks = np.concatenate([squares(luma[top:, left:], SIDE) for luma in lumas])
-    steps = sorted(_step(np.abs(column)) for column in cosine_transform(blocks)[:, _COEFFICIENTS].T)
+    steps = sorted(_step(np.abs(column)) for column in coefficients_of(blocks)[:, _COEFFICIENTS].T)
     step = min(steps[1], _USUAL_STEP * (steps[1] / _USUAL_STEP) ** _SATURATION)
     return step * _SIGMA_PER_STEP * channels**0.5 * grey_level
 

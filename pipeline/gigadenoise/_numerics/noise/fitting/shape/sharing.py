@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gigadenoise._numerics.cutting import squares
 from gigadenoise._numerics.masks.holes import find_holes
 from gigadenoise._numerics.noise.cosines import FREQUENCY, SIDE
-from gigadenoise._numerics.noise.fitting.blocks import cosine_transform, squares
+from gigadenoise._numerics.noise.fitting.detail import coefficients_of
 
 _LOW = (FREQUENCY > 0) & (FREQUENCY <= 3)
 _MEASURED = (FREQUENCY > 3) & (FREQUENCY <= 7)
@@ -39,7 +40,7 @@ def shared_directions(
     blocks = blocks[:, ((spans > 0) & (spans < 1e6)).all(axis=0)]
     if blocks.shape[1] < _FEWEST_BLOCKS:
         return None
-    coefficients = cosine_transform(blocks)
+    coefficients = coefficients_of(blocks)
     texture = np.square(coefficients[..., _LOW].sum(axis=0)).sum(axis=1)
     flattest = np.argsort(texture)[: max(len(texture) // 6, _FEWEST_BLOCKS // 2)]
     samples = coefficients[:, flattest][..., _MEASURED].reshape(channels, -1).astype(float)
