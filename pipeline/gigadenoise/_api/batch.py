@@ -68,8 +68,10 @@ def prepare_batch(sources: Any, output: PathOrUrl, given: Mapping[str, Any]) -> 
     with refused_if_unable("look through the sources"):
         found = _collect(sources, folder, options)
         _require_outside_inputs(folder, found.items)
-        require_outside_images(Target.at(folder / "image.zarr").location.parent)
-        items = images_of(found.items, None if options.image is None else str(options.image))
+        real_folder = Target.at(folder / "image.zarr").location.parent
+        require_outside_images(real_folder)
+        image = None if options.image is None else str(options.image)
+        items = images_of(found.items, image, in_full=shared_noise)
         names = Names(items, folder, format)
 
     entries = []
@@ -78,7 +80,9 @@ def prepare_batch(sources: Any, output: PathOrUrl, given: Mapping[str, Any]) -> 
         stack = own.stack if isinstance(item.source, Slices) else None  # A lone image is no stack.
         own = replace(own, reference=item.reference, image=item.image, stack=stack)
         target = folder / name
-        planner = partial(planning.plan, item.source, target, options=own)
+        planner = partial(
+            planning.plan, item.source, target, options=own, checked_folder=real_folder
+        )
         shares = shared_noise and not item.settings.keys() & _NOISE_OPTIONS
         entries.append(Entry(item, name, target, own_operation, planner, shares))
     require_alike(entries)

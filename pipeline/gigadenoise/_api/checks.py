@@ -65,7 +65,8 @@ def for_image(operation: Denoise, info: ImageInfo) -> Denoise:
         )
     _require_axis(operation.settings.along, info)
     skipped = skipped_channels(operation.settings, info)
-    operation = replace(operation, settings=replace(operation.settings, skip_channels=skipped))
+    if skipped != operation.settings.skip_channels:
+        operation = replace(operation, settings=replace(operation.settings, skip_channels=skipped))
     if isinstance(noise, str):
         return operation
     if noise_of(noise).mosaic and (operation.settings.mosaic is False or min(info.plane_shape) < 2):
@@ -112,7 +113,7 @@ def locate(
     stack: str | None = None,
 ) -> Location:
     """Options under the key "source", "reference" or "target" are for that one alone."""
-    if isinstance(path, Slices):
+    if isinstance(path, Slices) or (isinstance(path, Location) and path.is_local and not stack):
         return path
     options = dict(storage_options or {})
     own = {name: options.pop(name) for name in _ROLES if isinstance(options.get(name), Mapping)}

@@ -38,18 +38,29 @@ RETRY_SECONDS = 5.0
 """How long a check waits for troubled storage. It is short, as someone waits for the answer."""
 
 
-def plan(source: Location, target: Location, operation: Operation, options: Options) -> Plan:
+def plan(
+    source: Location,
+    target: Location,
+    operation: Operation,
+    options: Options,
+    checked_folder: Location | None = None,
+) -> Plan:
+    """`checked_folder` is a real path that is known to lie in no image, as a batch's output is."""
     inputs = input_locations(source, options)
-    return _identified_plan(inputs, _checked_target(inputs, target), operation, options)
+    destination = _checked_target(inputs, target, checked_folder)
+    return _identified_plan(inputs, destination, operation, options)
 
 
-def _checked_target(inputs: dict[str, Location], target: Location) -> Target:
+def _checked_target(
+    inputs: dict[str, Location], target: Location, checked_folder: Location | None = None
+) -> Target:
     for role, location in inputs.items():
         require_apart(target, top_of(location), role)
         require_no_slice(target, location)
     destination = Target.at(target)
-    with refused_if_unable(f"look at {target}"):
-        require_outside_images(destination.location)
+    if destination.location.parent != checked_folder:
+        with refused_if_unable(f"look at {target}"):
+            require_outside_images(destination.location)
     for role, location in inputs.items():
         if f"/{destination.beside.name}/" in f"{location.url}/":
             require_apart(destination.beside, location, role, "work folder")

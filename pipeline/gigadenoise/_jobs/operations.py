@@ -1,7 +1,7 @@
 """What a job does to each tile. Kernels are imported on use, so planning needs no Numba."""
 
 from abc import ABC, abstractmethod
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -146,8 +146,8 @@ class Denoise(Operation):
         return self.noise
 
     def describe(self) -> dict[str, Any]:
-        settings = asdict(self.settings)
-        paper = settings.pop("paper")
+        settings = dict(vars(self.settings))
+        paper = vars(settings.pop("paper"))
         noise = self.noise if isinstance(self.noise, str) else self.noise.to_dict()
         geometry = paper if self.settings.recipe.has_geometry else {}
         return {"operation": "denoise", **settings, **geometry, "noise": noise}

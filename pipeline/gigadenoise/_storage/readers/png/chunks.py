@@ -25,6 +25,8 @@ _DEPTHS = {GREY: (1, 2, 4, 8, 16), PALETTE: (1, 2, 4, 8)}
 _CHECKED_WHOLE = 16 << 20  # A larger file's pixels are checked only as they are read.
 _MOST_CHUNK = 16 << 20  # Of metadata, which is held in memory.
 _BLOCK = 1 << 20
+_GLANCE_BYTES = 16 << 10  # Room for a colour profile ahead of the pixels.
+_HEADER_FIELDS = ">IIBBxxB"
 
 
 class Header(NamedTuple):
@@ -57,6 +59,17 @@ def _opened(location: Location) -> tuple[IO[bytes], int]:
     return files.open_file(location), size
 
 
+def glance(location: Location) -> Header | None:
+    """The header of a file that starts as a still PNG does. Nothing is checked."""
+    head = files.read(location, 0, _GLANCE_BYTES)
+    start, _, rest = head.partition(b"IHDR")
+    before, has_pixels, _ = rest[13:].partition(b"IDAT")
+    if not (start.startswith(_SIGNATURE) and has_pixels) or b"acTL" in before:
+        return None
+    header = Header(*struct.unpack_from(_HEADER_FIELDS, rest))
+    return header if header.kind in SAMPLES else None
+
+
 def scan(location: Location) -> tuple[Header, dict[bytes, bytes]]:
     """The header, and the first chunk of each other kind. A small file is checked in full."""
     chunks, pixel_bytes = dict[bytes, bytes](), 0
@@ -74,7 +87,7 @@ def scan(location: Location) -> tuple[Header, dict[bytes, bytes]]:
                 pixel_bytes += length
     if len(chunks.get(b"IHDR", b"")) != 13:
         raise ValueError("it has no header")
-    header = Header(*struct.unpack(">IIBBxxB", chunks[b"IHDR"]))
+    header = Header(*struct.unpack(_HEADER_FIELDS, chunks[b"IHDR"]))
     if header.kind not in SAMPLES or header.depth not in _DEPTHS.get(header.kind, (8, 16)):
         raise ValueError("its header gives an invalid type of pixel")
     if header.kind == PALETTE and not chunks.get(b"PLTE"):
@@ -148,7 +161,7 @@ def pixel_data(location: Location) -> Iterator[bytes]:
 
 def assemble(header: Header, data: bytes) -> bytes:
     """A PNG file of only these compressed pixels."""
-    chunks: list[tuple[bytes, Any]] = [(b"IHDR", struct.pack(">IIBBxxB", *header))]
+    chunks: list[tuple[bytes, Any]] = [(b"IHDR", struct.pack(_HEADER_FIELDS, *header))]
     chunks += [(b"IDAT", memoryview(data)[n : n + _BLOCK]) for n in range(0, len(data), _BLOCK)]
     parts = [_SIGNATURE]
     for kind, body in chunks:
