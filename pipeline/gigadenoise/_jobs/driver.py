@@ -14,6 +14,7 @@ from gigadenoise._jobs.runners.serial import Runner
 from gigadenoise._jobs.status import recorded_report, supervised
 from gigadenoise._jobs.steps import Steps
 from gigadenoise._storage.io.folder import WORK, Folder
+from gigadenoise._storage.io.turns import give_way
 from gigadenoise._storage.store.ledger import Ledger
 from gigadenoise._storage.store.lock import holder
 from gigadenoise._storage.store.output import empty, read_record
@@ -43,6 +44,7 @@ def execute(
             with supervised(work_dir, control, heartbeat=runner.parallel) as lock:
                 steps = kind(plan, runner, control, lock)
                 report = steps.complete(state)
+                give_way()
                 if state.occupied and (now := plan.target.state()).occupied:
                     plan.target.require_replaceable(now)  # It may have gained labels meanwhile.
                 work_dir = plan.target.install(work_dir)

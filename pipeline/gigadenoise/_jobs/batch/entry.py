@@ -3,8 +3,9 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from gigadenoise._errors import InputError
@@ -19,6 +20,7 @@ from gigadenoise._storage.collection.item import Item
 from gigadenoise._storage.collection.results import COLUMNS, OPTION_COLUMNS
 from gigadenoise._storage.io.folder import Folder
 from gigadenoise._storage.io.location import Location
+from gigadenoise._storage.io.turns import in_turns
 from gigadenoise._storage.store.lock import SILENCE, BusyError, holder
 
 Row = dict[str, Any]
@@ -65,6 +67,29 @@ class Entry:
         failure = explain(error, f"denoise {self.item.source}")
         marks = {STOPS_BATCH: True} if isinstance(failure, DiskFullError) else {}
         return self.row("failed", error=str(failure), **marks)
+
+
+def run_entries(
+    entries: Iterable[tuple[int, Entry]],
+    runner: Runner,
+    check: Callable[..., None],
+    *,
+    resuming: bool,
+) -> dict[int, Row]:
+    """Rows by their entries' keys. One image is computed while the last ones reach the disk.
+
+    `check` raises if the work is no longer wanted. It is given each image's progress.
+    """
+
+    def run(index: int, entry: Entry) -> tuple[int, Row]:
+        return index, run_entry(entry, runner, Control(check), resuming=resuming)
+
+    def jobs() -> Iterator[Callable[[], tuple[int, Row]]]:
+        for index, entry in entries:
+            check()
+            yield partial(run, index, entry)
+
+    return dict(in_turns(jobs()))
 
 
 def run_entry(entry: Entry, runner: Runner, control: Control, *, resuming: bool) -> Row:

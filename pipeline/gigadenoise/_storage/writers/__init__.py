@@ -12,6 +12,7 @@ from gigadenoise._storage.image import Image, ImageInfo
 from gigadenoise._storage.io.atomic import atomic_write
 from gigadenoise._storage.io.files import json_object, open_file
 from gigadenoise._storage.io.location import Location
+from gigadenoise._storage.io.turns import give_way
 from gigadenoise._storage.metadata.embedded import to_embedded, to_json
 from gigadenoise._storage.metadata.georeferencing import lost_to_a_store
 from gigadenoise._storage.writers.options import FileOptions
@@ -120,6 +121,7 @@ def write_file(
     text = json.dumps({**to_json(record), "image": to_embedded(info)}, separators=(",", ":"))
     with atomic_write(location) as file:
         _writer(format).write(levels, file, text, options)
+        give_way()
 
 
 def read_record(location: Location, format: str) -> dict[str, Any] | None:
