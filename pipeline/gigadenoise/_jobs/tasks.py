@@ -24,6 +24,7 @@ from gigadenoise._numerics.noise.model import NoiseModel
 from gigadenoise._storage import writers
 from gigadenoise._storage.image import Image
 from gigadenoise._storage.io.retry import retrying
+from gigadenoise._storage.io.turns import give_way
 from gigadenoise._storage.masks import with_holes
 from gigadenoise._storage.readers import ArrayImage
 from gigadenoise._storage.store.ledger import FILES, Ledger
@@ -125,6 +126,7 @@ def make_whole(work: Work, record: dict[str, Any]) -> dict[str, Any]:
         pixels, entry = compute(work, read_inputs(work, planes, box, seconds), seconds)
         if not work.plan.target.format:
             files = encode(work, 0, planes, box, pixels, seconds)
+            give_way()
             with timed(seconds, "write"):
                 work.lock.check()
                 save(store.folder, files)

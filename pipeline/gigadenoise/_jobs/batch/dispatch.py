@@ -16,7 +16,7 @@ from functools import cache, partial
 import numpy as np
 
 from gigadenoise._errors import JobError
-from gigadenoise._jobs.batch.entry import Entry, Row, run_entry
+from gigadenoise._jobs.batch.entry import Entry, Row, run_entries, run_entry
 from gigadenoise._jobs.control import Cancelled, Control, Progress
 from gigadenoise._jobs.runners.dask_runner import DaskRunner
 from gigadenoise._jobs.runners.serial import Runner
@@ -57,11 +57,7 @@ def _denoise_images(shared: _Shared, images: Iterable[tuple[int, Entry]]) -> _Ro
             checked = time.monotonic()
 
     _keep_freed_memory()
-    rows, runner = {}, Runner(shared.memory)
-    for index, entry in images:
-        check_batch()
-        rows[index] = run_entry(entry, runner, Control(check_batch), resuming=shared.resuming)
-    return rows
+    return run_entries(images, Runner(shared.memory), check_batch, resuming=shared.resuming)
 
 
 @cache

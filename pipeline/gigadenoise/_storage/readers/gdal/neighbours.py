@@ -1,5 +1,6 @@
 """Files that another one names, or that go by its name."""
 
+import os
 from collections.abc import Sequence
 
 from gigadenoise._storage.io import files
@@ -42,7 +43,15 @@ def sidecars_of(location: Location) -> list[Location]:
     endings += [(location.name, end) for end in (".aux.xml", ".msk", ".vat.dbf")]
     spellings = [(start + end, start + end.upper()) for start, end in endings]
 
+    folder = location.parent
+    if location.is_local:  # A batch asks for every image, and this is the quickest way to hear no.
+        spellings = [
+            names
+            for names in spellings
+            if any(os.access(f"{folder.url}/{name}", os.F_OK) for name in names)
+        ]
+
     def find(names: tuple[str, ...]) -> Location | None:
-        return next(filter(is_there, (location.parent / name for name in names)), None)
+        return next(filter(is_there, (folder / name for name in names)), None)
 
     return [*filter(None, files.overlapped(find, spellings, local=location.is_local))]
