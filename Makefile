@@ -11,7 +11,7 @@ install: $(VENV)/has-demo
 demo: $(VENV)/has-demo
 	$(BIN)/python workflows/demo.py
 
-test: $(VENV)/has-test $(VENV)/bioformats $(VENV)/azurite/ready
+test: $(VENV)/has-test $(VENV)/bioformats $(if $(shell command -v npm),$(VENV)/azurite) $(VENV)/azurite/ready
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/has-lint
@@ -45,6 +45,11 @@ $(VENV)/azurite/ready:
 	    npm install --prefix $(@D) --loglevel error --no-audit --no-fund --no-package-lock \
 	        --no-update-notifier --ignore-scripts azurite@3.35.0 && touch $@; \
 	else echo "npm is missing, so the tests of az:// will skip"; fi
+
+# Microsoft's emulator of Azure storage. Later ones need Node.js 22.
+$(VENV)/azurite: | $(BIN)/uv
+	npm install --silent --no-audit --no-fund --no-package-lock --prefix $@.part azurite@3.35.0
+	mv $@.part $@
 
 $(VENV)/has-%: pyproject.toml $(BIN)/uv
 	$(BIN)/uv pip install -q --python $(BIN)/python --compile-bytecode -e '.[$*]'

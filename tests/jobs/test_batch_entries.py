@@ -53,7 +53,7 @@ def test_a_png_is_sized_by_its_start_and_its_damage_is_found_when_it_runs(tmp_pa
     entries = entries_of(tmp_path)
     assert [entry.samples for entry in entries] == [6000, 10_000, 6000]
     assert "short.png is truncated or damaged" in rows_of(entries[2:])[0]["error"]
-    with pytest.raises(InputError, match="3 channels and .* 1 channel"):
+    with pytest.raises(InputError, match=r"3 channels and .* 1 channel"):
         entries_of(tmp_path, shared_noise=True)
 
 

@@ -95,7 +95,7 @@ def test_all_of_a_store_is_on_the_disk_before_it_is_marked_finished(tmp_path, mo
     below = [path for level in target.glob("scale*") for path in (level, *level.rglob("*"))]
     assert len(below) > 5
     assert [path for path in below if False not in synced.get(path.stat().st_ino, ())] == []
-    assert root.stat().st_ino in synced
+    assert False in synced[root.stat().st_ino]
     assert True in synced[target.stat().st_ino]
 
 

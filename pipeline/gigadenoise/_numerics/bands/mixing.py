@@ -3,9 +3,17 @@
 import numpy as np
 
 from gigadenoise._numerics.simd.compiling import kernel
-from gigadenoise._numerics.simd.vectors import aligned_zeros, fma, load_wide, splat_wide, store
+from gigadenoise._numerics.simd.vectors import (
+    LANES,
+    SUMS,
+    aligned_zeros,
+    fma,
+    load_wide,
+    splat_wide,
+    store,
+)
 
-_RUN = 128  # Eight vectors, whose sums hide each other's waits.
+_RUN = SUMS * LANES
 
 
 def mixed(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:

@@ -153,7 +153,7 @@ def fine_and_wide(upper: np.ndarray, lower: np.ndarray) -> tuple[float, float]:
 
 
 @kernel
-def _shared_variance(upper: np.ndarray, lower: np.ndarray, lag: int) -> float:
+def _shared_variance(upper: np.ndarray, lower: np.ndarray, lag: np.intp) -> float:
     """The variance of offsets that both halves have, by medians, which ignore real edges."""
     count = len(upper) + 1 - 3 * lag
     if count < 1:
@@ -167,7 +167,7 @@ def _shared_variance(upper: np.ndarray, lower: np.ndarray, lag: int) -> float:
 
 
 @inline
-def _third_difference(steps: np.ndarray, first: int, lag: int) -> float:
+def _third_difference(steps: np.ndarray, first: int, lag: np.intp) -> float:
     total = 0.0
     for x in range(first, first + lag):
         total += steps[x] - 2 * steps[x + lag] + steps[x + 2 * lag]

@@ -57,6 +57,10 @@ class Folder:
     def write(self, key: str, data: bytes) -> None:
         self._try(lambda: self._write(key, data))
 
+    def replace(self, key: str, data: bytes) -> None:
+        """Write a file so that a power cut leaves the old one or the new, and never a blank."""
+        self.write(key, data)
+
     def write_json(self, key: str, content: dict[str, Any]) -> None:
         self.write(key, json.dumps(content, allow_nan=False).encode())
 
@@ -159,11 +163,17 @@ class _LocalFolder(Folder):
         with open(self._path(key), "rb", buffering=0) as file:
             return file.read()
 
-    def _write(self, key: str, data: bytes) -> None:
+    def replace(self, key: str, data: bytes) -> None:
+        self._try(lambda: self._write(key, data, sync_first=True))
+        self._sync_names([key])
+
+    def _write(self, key: str, data: bytes, sync_first: bool = False) -> None:
         # What a killed writer leaves in the work folder goes when the job ends.
         partial, path = self._path(f"{WORK}/{os.urandom(8).hex()}.partial"), self._path(key)
         try:
             _write_new(partial, data)
+            if sync_first:
+                durable.sync_files([partial])
             _with_parents(path, lambda: os.replace(partial, path))
         except BaseException:
             with contextlib.suppress(OSError):
@@ -184,6 +194,9 @@ class _LocalFolder(Folder):
     def sync(self, keys: Iterable[str]) -> None:
         keys = list(keys)
         durable.sync_files(map(self._path, keys))
+        self._sync_names(keys)
+
+    def _sync_names(self, keys: list[str]) -> None:
         folders = {key[:end] for key in keys for end, letter in enumerate(key) if letter == "/"}
         durable.sync_folders([*map(self._path, folders), self._root, os.path.dirname(self._root)])
 

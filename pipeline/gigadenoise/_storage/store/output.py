@@ -1,5 +1,6 @@
 """The OME-Zarr store that a job fills: its levels, and the record at its root."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -110,7 +111,7 @@ class OutputStore:
 def write_record(folder: Folder, record: dict[str, Any], zarr_format: int, **ome: Any) -> None:
     """Mark a folder as the store of a job. With no OME attributes, viewers see no image in it."""
     for key, content in group_files("", {**ome, "gigadenoise": record}, zarr_format).items():
-        save(folder, {key: content})
+        folder.replace(key, json.dumps(content, allow_nan=False).encode())
 
 
 def read_record(folder: Folder) -> dict[str, Any] | None:

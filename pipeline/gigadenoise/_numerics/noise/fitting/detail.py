@@ -32,7 +32,7 @@ def band_sums(energies: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _transform(blocks: np.ndarray, scale: float, squared: bool, tables: np.ndarray) -> None:
+def _transform(blocks: np.ndarray, scale: np.float32, squared: bool, tables: np.ndarray) -> None:
     for index in range(len(blocks)):
         block = load_wide(blocks, index * _AREA, _AREA)
         deviations = (block - total(block) / np.float32(_AREA)) * scale
