@@ -26,6 +26,7 @@ benchmark: $(BIN)/uv
 	$(BIN)/python workflows/benchmarks/quality.py --data $(DATA)
 	$(BIN)/python workflows/benchmarks/speed.py --data $(DATA)
 	$(BIN)/python workflows/benchmarks/throughput.py --data $(DATA)
+	$(BIN)/python workflows/benchmarks/small_images.py --data $(DATA)
 	$(BIN)/python workflows/benchmarks/stacks.py --data $(DATA)
 	$(BIN)/python workflows/benchmarks/latency.py
 

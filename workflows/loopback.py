@@ -12,7 +12,9 @@ from typing import Any
 
 import numpy as np
 import psutil
+import zarr
 
+SIGMA = 20
 PATIENCE = 200.0
 """Seconds after which anything that is waited for counts as hung."""
 
@@ -39,6 +41,11 @@ _SLOW_IMPORTS = [
 ]
 _ON_LOOPBACK = ("--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0")
 _ENVIRONMENT = {"AWS_EC2_METADATA_DISABLED": "true", "NO_PROXY": "127.0.0.1"}
+_AS_IN_THE_RECIPES = {
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+    "MALLOC_TOP_PAD_": str(64 << 20),
+}
 
 
 def wait_until(condition: Callable[[], Any], what: str, interval: float = 0.02) -> Any:
@@ -80,6 +87,9 @@ class Process:
     def is_running(self) -> bool:
         return self._child.is_alive()
 
+    def cpu_seconds(self) -> float:
+        return sum(self.system.cpu_times()[:2])
+
     def wait(self) -> int:
         """Its exit status."""
         self._child.join(PATIENCE)
@@ -117,7 +127,9 @@ class Loopback:
         self.started: list[Process] = []
         self.workers: list[Process] = []
         self._context = multiprocessing.get_context("spawn" if fresh else "forkserver")
-        if not fresh:
+        if fresh:
+            os.environ.update(_AS_IN_THE_RECIPES)
+        else:
             self._context.set_forkserver_preload(_SLOW_IMPORTS)
 
     def __enter__(self) -> "Loopback":
@@ -177,3 +189,13 @@ def scene(side: int, sigma: float = 0) -> np.ndarray:
     picture = picture + 20 * (y // 200 % 3 == 0) * (x // 4 % 2)
     noise = np.random.default_rng(0).normal(0, sigma, picture.shape)
     return (picture + noise).round().clip(0, 255).astype(np.uint8)
+
+
+def make_source(path: Path, side: int, block: int, blocks_across: int, chunk: int = 512) -> Path:
+    """A square of blocks with noise of `SIGMA` at the top left. The rest is never written."""
+    array = zarr.create_array(path, shape=(side, side), chunks=(chunk, chunk), dtype="uint8")
+    pixels = scene(block, SIGMA)
+    for top in range(0, block * blocks_across, block):
+        for left in range(0, block * blocks_across, block):
+            array[top : top + block, left : left + block] = pixels
+    return path

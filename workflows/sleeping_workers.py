@@ -1,6 +1,7 @@
 """Many real Dask workers in one process. Their tile is a sleep, and all else is as in a job."""
 
 import asyncio
+import contextlib
 import os
 import resource
 import sys
@@ -11,6 +12,7 @@ import dask
 from distributed import Worker
 
 from gigadenoise._jobs import tiles
+from gigadenoise._jobs.runners import dask_runner
 
 # Each worker's watch on itself would cost more than two cores can give a thousand of them.
 _QUIET = {
@@ -32,12 +34,17 @@ def sleep_in_place_of_tiles(seconds: float, log: str) -> None:
         start, count = time.time(), 0
         for index in indices:
             count += 1
-            time.sleep(seconds * (shared.number == 0))
+            if shared.number == 0:  # A thread that wakes late has not fallen behind in its work.
+                time.sleep(max(0, start + count * seconds - time.time()))
             yield tiles._Tile(index, *shared.work.store.passes[shared.number].grid.tile(index), {})
         if shared.number == 0:
             os.write(descriptor, f"{start} {time.time()} {count}\n".encode())
 
     tiles._written = slept
+    # Real workers would do these side by side, each on a machine of its own.
+    tiles.syncing = lambda _: contextlib.nullcontext(bool)
+    check = dask_runner._check_once
+    dask_runner._check_once = lambda name, content, _: check(name, content, "")
 
 
 async def serve(scheduler: str, count: int, folder: str) -> None:

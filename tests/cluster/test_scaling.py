@@ -1,21 +1,25 @@
-"""The scaling benchmark in its quick mode. No time is asserted."""
+"""The benchmarks of clusters in their quick modes. No time is asserted."""
 
 import re
 import subprocess
 import sys
 
-from tests.cluster.support import RECIPES
+from tests.workflows.test_benchmarks import WORKFLOWS, cells
 
 
-def test_it_prints_every_table():
-    script = RECIPES.parent / "workflows/benchmarks/scaling.py"
-    printed = subprocess.check_output([sys.executable, script, "--quick"], text=True)
+def printed_by(script):
+    command = [sys.executable, WORKFLOWS / "benchmarks" / script, "--quick"]
+    return subprocess.check_output(command, text=True)
 
-    def row(label):
-        return [*map(float, re.search(rf"^\| {label} \| (.*) \|$", printed, re.M)[1].split(" | "))]
 
+def test_workers_are_compared_and_requests_counted():
+    printed = printed_by("scaling.py")
     assert re.search(r"Two workers give \d\.\d\d times one", printed)
-    assert re.search(r"The first tile was stored \d+\.\d s", printed)
-    assert row("256²")[1] == 1  # One tile of one level is one shard.
-    assert row("64²")[0] >= 16  # Each of its 4 x 4 source chunks is read.
-    assert row("client")[0] > 0
+    assert float(cells(printed, "256²")[1]) == 1  # One tile of one level is one shard.
+    assert float(cells(printed, "64²")[0]) >= 16  # Each of its 4 x 4 source chunks is read.
+
+
+def test_sleeping_workers_do_each_tile_once():
+    tiles, _, _, busy, *_ = cells(printed_by("fleet.py"), "3")
+    assert int(tiles) == 25
+    assert 0 < int(busy.removesuffix("%")) <= 100

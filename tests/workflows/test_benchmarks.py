@@ -57,3 +57,10 @@ def test_the_throughput_benchmark_runs_its_jobs_and_clears_up(run, data, tmp_pat
     before, after = map(float, re.search(r"(\S+) to (\S+) dB", printed).groups())
     assert after > before + 10
     assert not list(tmp_path.iterdir())
+
+
+def test_the_benchmark_of_small_images_compares_them_with_a_large_one(run, data, tmp_path):
+    printed = run("benchmarks/small_images.py", "--data", data)
+    assert cells(printed, "One image of 1024²")[-1] == "1.00"
+    assert float(cells(printed, "3 PNG files of 512²")[-1]) > 0
+    assert not list(tmp_path.iterdir())

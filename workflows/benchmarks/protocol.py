@@ -75,10 +75,6 @@ def mean_psnr(results: Iterable[np.ndarray], clean: Sequence[np.ndarray]) -> flo
     return float(np.mean([gigadenoise.psnr(a.clip(0, 255), b, data_range=255) for a, b in pairs]))
 
 
-def verdict(met: bool) -> str:
-    return "met" if met else "**missed**"
-
-
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(f"### {title}\n")
     for row in (header, ["---"] * len(header), *rows):

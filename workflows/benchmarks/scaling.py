@@ -1,71 +1,37 @@
-"""How a job scales: with workers, to a terapixel, and in storage requests. Prints Markdown.
+"""How a job scales: with workers, and in storage requests. Prints Markdown.
 
 Scheduler, workers and client are separate processes on loopback. Run it on two idle cores or more.
 """
 
 import argparse
 import json
-import os
 import shutil
 import sys
 import tempfile
-import time
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import zarr
-from protocol import print_table, verdict
+from protocol import print_table
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
-from workflows.loopback import Loopback, Process, scene
+from workflows.loopback import SIGMA, Loopback, Process, make_source
 
-TERA_SIDE = 1_000_000
-SIGMA = 20
 MIB = 2**20
-AS_IN_THE_RECIPES = {
-    "MALLOC_MMAP_THRESHOLD_": str(32 * MIB),
-    "MALLOC_TRIM_THRESHOLD_": str(256 * MIB),
-    "MALLOC_TOP_PAD_": str(64 * MIB),
-}
 
 
 class Sizes(NamedTuple):
     tile: int
     tiles_across: dict[str, int]
     """For each preset that is run on one worker and on two."""
-    samples: int
-    sample_seconds: float
     tiles_across_in_s3: int
 
 
-FULL = Sizes(2048, {"fast": 16, "balanced": 6}, samples=6, sample_seconds=8, tiles_across_in_s3=5)
-QUICK = Sizes(256, {"fast": 2}, samples=2, sample_seconds=0.5, tiles_across_in_s3=1)
-
-
-class Sample(NamedTuple):
-    seconds: float
-    tiles: int
-    memory: list[float]
-    """MiB, of the client and of the scheduler."""
-    cpu: list[float]
-    """Seconds, likewise."""
-
-
-def make_source(path: Path, side: int, block: int, blocks_across: int, chunk: int = 512) -> Path:
-    """A square of noisy blocks at the top left. The rest is never written."""
-    array = zarr.create_array(path, shape=(side, side), chunks=(chunk, chunk), dtype="uint8")
-    pixels = scene(block, SIGMA)
-    for top in range(0, block * blocks_across, block):
-        for left in range(0, block * blocks_across, block):
-            array[top : top + block, left : left + block] = pixels
-    return path
-
-
-def cpu_seconds(process: Process) -> float:
-    return sum(process.system.cpu_times()[:2])
+FULL = Sizes(2048, {"fast": 16, "balanced": 6}, tiles_across_in_s3=5)
+QUICK = Sizes(256, {"fast": 2}, tiles_across_in_s3=1)
 
 
 def peak_memory(process: Process) -> float:
@@ -91,9 +57,9 @@ def two_workers_against_one(cluster: Loopback, sizes: Sizes) -> None:
         cluster.start_workers(1)
         for preset, (source, side) in jobs.items():
             run(small, 256, preset)  # So that every worker has loaded its kernels.
-            start = sum(map(cpu_seconds, cluster.workers))
+            start = sum(map(Process.cpu_seconds, cluster.workers))
             report = run(source, sizes.tile, preset)
-            busy = (sum(map(cpu_seconds, cluster.workers)) - start) / report["tiles"]
+            busy = (sum(map(Process.cpu_seconds, cluster.workers)) - start) / report["tiles"]
             speed = speeds[preset, count] = report["megapixels_per_second"]
             memory = max(map(peak_memory, cluster.workers))
             figures = f"{speed:.1f}", f"{1000 * busy:.0f}", f"{memory:.0f}"
@@ -102,46 +68,7 @@ def two_workers_against_one(cluster: Loopback, sizes: Sizes) -> None:
     print_table(f"Workers of one thread, tiles of {sizes.tile}²", header, sorted(rows))
     for preset in jobs:
         ratio = speeds[preset, 2] / speeds[preset, 1]
-        print(f"Two workers give {ratio:.2f} times one on {preset}; ", end="")
-        print(f"target 1.8: {verdict(ratio >= 1.8)}.\n")
-
-
-def terapixel_job(cluster: Loopback, sizes: Sizes) -> None:
-    """Blank tiles cost workers little, so the client and scheduler do all the work they can."""
-    source = make_source(cluster.folder / "sparse.zarr", TERA_SIDE, 2048, 1, chunk=2048)
-    target, start = cluster.folder / "sparse-out.zarr", time.perf_counter()
-    client = cluster.denoise(source, target)
-    client.wait_for((target / "scale0/image/c/0/0").exists, "the first tile was written")
-    first = time.perf_counter() - start
-    steering, samples = (client, cluster.scheduler), []
-    for _ in range(sizes.samples):
-        time.sleep(sizes.sample_seconds)
-        memory = [process.system.memory_info().rss / MIB for process in steering]
-        cpu = [*map(cpu_seconds, steering)]
-        samples.append(Sample(time.perf_counter() - start, finished_tiles(target), memory, cpu))
-    client.kill()
-
-    rows = [(f"{s.seconds:.0f}", s.tiles, *(f"{one:.1f}" for one in s.memory)) for s in samples]
-    header = ("Seconds", "Tiles done", "Client MiB", "Scheduler MiB")
-    print_table("A sparse 1,000,000 x 1,000,000 job, with its noise estimated", header, rows)
-    print(f"The first tile was stored {first:.1f} s after the command began; ", end="")
-    print(f"target 10 s: {verdict(first <= 10)}.\n")
-    print_steering_cost(samples[len(samples) // 2 - 1], samples[-1])  # Queues have filled by then.
-
-
-def finished_tiles(target: Path) -> int:
-    """Straight from the ledger: `status` would start a process, and lag by a heartbeat."""
-    return sum(len(os.listdir(page)) for page in target.glob(".gigadenoise/done/0.*"))  # noqa: PTH208
-
-
-def print_steering_cost(first: Sample, last: Sample) -> None:
-    tiles, rows = max(1, last.tiles - first.tiles), []
-    for index, name in enumerate(("client", "scheduler")):
-        cost = (last.cpu[index] - first.cpu[index]) / tiles
-        growth = (last.memory[index] - first.memory[index]) * MIB / tiles
-        rows.append((name, f"{1000 * cost:.2f}", f"{1 / max(cost, 1e-9):.0f}", f"{growth:.0f}"))
-    header = ("Process", "CPU ms a tile", "Tiles a second on one core", "Bytes of growth a tile")
-    print_table(f"The cost of steering {tiles} tiles", header, rows)
+        print(f"Two workers give {ratio:.2f} times one on {preset}.\n")
 
 
 def storage_requests(cluster: Loopback, sizes: Sizes) -> None:
@@ -182,13 +109,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="tiny inputs, to check the script")
     is_quick = parser.parse_args().quick
-    os.environ.update(AS_IN_THE_RECIPES)
     with (
         tempfile.TemporaryDirectory() as folder,
         Loopback(Path(folder), fresh=not is_quick) as cluster,
     ):
         cluster.start_scheduler()
-        for measure in (two_workers_against_one, storage_requests, terapixel_job):
+        for measure in (two_workers_against_one, storage_requests):
             measure(cluster, QUICK if is_quick else FULL)
 
 

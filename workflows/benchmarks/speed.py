@@ -11,21 +11,22 @@ import matplotlib.pyplot as plt
 import numpy as np
 import peers
 from peers import CAREFUL, QUICK, REFERENCE, Denoiser
-from protocol import PRESETS, mean_psnr, parse_arguments, print_table, verdict, with_noise
+from protocol import PRESETS, mean_psnr, parse_arguments, print_table, with_noise
 
 import gigadenoise
 
 # The images, their noise, and the factor on sigma that suits AVX2 BM3D there.
 CASES = {"Set12": (25, 1.4), "flower": (20, 1.6)}
 
-# Ours, the images, the peer, the least ratio of speeds, and the least gain in decibels.
-TARGETS = (
-    ("fast", "flower", QUICK, 8, 1.2),
-    ("fast", "Set12", QUICK, 2, 0),
-    ("balanced", "Set12", CAREFUL, 1.5, 0.25),
-    ("best", "Set12", REFERENCE, 60, 0),
-    ("paper", "flower", QUICK, 14, None),
-    ("paper, PCA", "flower", QUICK, 1, None),
+# Ours, the images and the peer.
+PAIRS = (
+    ("fast", "flower", QUICK),
+    ("fast", "Set12", QUICK),
+    ("balanced", "flower", CAREFUL),
+    ("balanced", "Set12", CAREFUL),
+    ("best", "flower", CAREFUL),
+    ("best", "Set12", REFERENCE),
+    ("paper", "flower", QUICK),
 )
 REPEATS = 10
 PATIENCE = 8.0  # Seconds after which a contender is not run again.
@@ -77,16 +78,14 @@ def use_one_core() -> None:
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
 
-def print_targets(scores: dict[str, dict[str, Score]]) -> None:
+def print_ratios(scores: dict[str, dict[str, Score]]) -> None:
     rows = []
-    for name, case, peer, least_ratio, least_gain in TARGETS:
+    for name, case, peer in PAIRS:
         if peer in scores[case]:
             own, other = scores[case][name], scores[case][peer]
             ratio, gain = own.speed / other.speed, own.psnr - other.psnr
-            met = ratio >= least_ratio and (least_gain is None or gain > least_gain)
-            goal = f"{least_ratio}x" + ("" if least_gain is None else f", {least_gain:+} dB")
-            rows.append((name, case, peer, f"{ratio:.3g}x, {gain:+.2f} dB", goal, verdict(met)))
-    print_table("Against the peers", ("Ours", "Images", "Peer", "Measured", "Target", ""), rows)
+            rows.append((name, case, peer, f"{ratio:.3g}", f"{gain:+.2f}"))
+    print_table("Against the peers", ("Ours", "Images", "Peer", "Times as fast", "dB"), rows)
 
 
 def plot(scores: dict[str, dict[str, Score]], path: Path) -> None:
@@ -124,7 +123,7 @@ def main() -> None:
         cells = [(f"{s.psnr:.2f}", f"{s.speed:.3g}") if s else ("", "") for s in found]
         rows.append((name, *(cell for pair in cells for cell in pair)))
     print_table("Per core", ("Denoiser", *header), rows)
-    print_targets(scores)
+    print_ratios(scores)
     plot(scores, output / "speed.png")
 
 

@@ -15,9 +15,9 @@ from unittest import mock
 import numpy as np
 import tifffile
 import zarr
+from commands import job
 from peers import reference_bm4d
 from protocol import PRESETS, Images, mean_psnr, parse_arguments, print_table, with_noise
-from throughput import job
 
 import gigadenoise
 

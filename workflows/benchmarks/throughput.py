@@ -1,83 +1,36 @@
-"""Whole commands, start-up included: gigapixel jobs, TIFF sources, a collection, a small image.
+"""Whole commands on large images, start-up included, against a plain copy by Dask.
 
 Needs about 6 GB of disk under --output, and removes what it wrote there.
 """
 
-import json
-import os
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import dask.array as da
-import imageio.v3 as iio
 import numpy as np
-import psutil
 import tifffile
 import zarr
+from commands import job
+from mosaics import CHUNK, GIGAPIXEL_SIDE, SIGMA, mosaic
 from peers import scikit_image_means
-from protocol import Images, parse_arguments, print_table, verdict
+from protocol import Images, parse_arguments, print_table
 
-SIGMA = 20
-CHUNK = 512
-
-
-class Run(NamedTuple):
-    seconds: float
-    gigabytes: float
-    report: dict[str, Any]
-
-    def speed(self, pixels: int) -> float:
-        return pixels / self.seconds / 1e6
+_COPY = "import sys, dask.array as da; da.from_zarr(sys.argv[1]).to_zarr(sys.argv[2])"
+_STEPS = ("compute", "write", "read", "pyramid")
 
 
-def command(*arguments: object, **environment: str) -> Run:
-    """Run gigadenoise, and watch its resident memory."""
-    line = [sys.executable, "-m", "gigadenoise", *map(str, arguments), "--json"]
-    with tempfile.TemporaryFile() as printed:
-        start, peak = time.perf_counter(), 0
-        process = psutil.Popen(line, stdout=printed, env=os.environ | environment)
-        while process.poll() is None:
-            peak = max(peak, process.memory_info().rss)
-            time.sleep(0.02)
-        seconds = time.perf_counter() - start
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, line)
-        printed.seek(0)
-        return Run(seconds, peak / 1e9, json.load(printed))
-
-
-def job(name: str, source: Path, *options: object, **environment: str) -> Run:
-    """A command that writes a store, which is then removed."""
-    target = source.with_name("result.zarr")
-    run = command(name, source, target, *options, **environment)
+def copy_seconds(source: Path) -> float:
+    """Of a script that copies the array, with the same chunks and codec, and no pyramid."""
+    target, start = source.with_name("copy.zarr"), time.perf_counter()
+    subprocess.run([sys.executable, "-c", _COPY, source, target], check=True)
+    seconds = time.perf_counter() - start
     shutil.rmtree(target)
-    return run
-
-
-def mosaic_bands(photograph: np.ndarray, side: int) -> Iterator[np.ndarray]:
-    """Mirrored copies side by side, in bands one chunk high."""
-    rows, columns = (np.pad(np.arange(n), (0, side), "symmetric")[:side] for n in photograph.shape)
-    for top in range(0, side, CHUNK):
-        yield photograph[rows[top : top + CHUNK]].take(columns, axis=1)
-
-
-def noisy_mosaic(photograph: np.ndarray, side: int, folder: Path) -> tuple[Path, Path]:
-    """Bare zarr arrays with zarr's default codec: the noisy one and the clean one."""
-    paths = folder / "noisy.zarr", folder / "clean.zarr"
-    layout = {"shape": (side, side), "chunks": (CHUNK, CHUNK), "dtype": "u1", "overwrite": True}
-    noisy, clean = (zarr.create_array(path, **layout) for path in paths)
-    random = np.random.default_rng(0)
-    for index, band in enumerate(mosaic_bands(photograph, side)):
-        rows = slice(index * CHUNK, index * CHUNK + len(band))
-        values = band + SIGMA * random.standard_normal(band.shape, np.float32)
-        noisy[rows], clean[rows] = values.round().clip(0, 255).astype(np.uint8), band
-    return paths
+    return seconds
 
 
 def peer_speed(source: Path, side: int) -> float:
@@ -100,102 +53,56 @@ def as_tiff(source: Path, tiled: bool) -> Path:
     return path
 
 
-def collection(source: Path, count: int) -> Path:
-    """A folder of PNG files, cut from the mosaic."""
-    array, folder = zarr.open_array(source, mode="r"), source.with_name("collection")
-    folder.mkdir()
-    for index in range(count):
-        place = divmod(index, array.shape[1] // CHUNK)
-        iio.imwrite(folder / f"{index}.png", array.blocks[place], compress_level=1)
-    return folder
+def against_a_copy(name: str, source: Path, side: int) -> tuple[str, ...]:
+    run, copy = job("denoise", source), copy_seconds(source)
+    times = run.report["task_seconds"]
+    shares = " / ".join(f"{100 * times.get(step, 0) / sum(times.values()):.0f}" for step in _STEPS)
+    figures = f"{run.seconds:.1f}", f"{run.speed(side**2):.3g}", f"{run.gigabytes:.2f}"
+    return f"{name}, {side}²", *figures, f"{copy:.1f}", f"{copy / run.seconds:.2f}", shares
 
 
-class Results:
-    def __init__(self) -> None:
-        self.runs: list[tuple[str, ...]] = []
-        self.targets: list[tuple[str, ...]] = []
-        self.passes: dict[str, dict[str, float]] = {}
+def print_variations(source: Path, flower: np.ndarray, side: int, folder: Path) -> None:
+    def row(name: str, source: Path, side: int, *options: object, verb: str = "denoise") -> tuple:
+        run = job(verb, source, *options)
+        figures = f"{run.seconds:.1f}", f"{run.speed(side**2):.3g}", f"{run.gigabytes:.2f}"
+        return name.format(**run.report), *figures
 
-    def add(self, name: str, run: Run, pixels: int) -> float:
-        speed = run.speed(pixels)
-        self.runs.append((name, f"{run.seconds:.1f}", f"{speed:.3g}", f"{run.gigabytes:.2f}"))
-        return speed
-
-    def at_least(self, name: str, value: float, target: float) -> None:
-        self.targets.append((name, f"{value:.3g}", f"≥ {target:.3g}", verdict(value >= target)))
-
-    def at_most(self, name: str, value: float, target: float) -> None:
-        self.targets.append((name, f"{value:.3g}", f"≤ {target:.3g}", verdict(value <= target)))
-
-    def print(self) -> None:
-        print_table("Runs", ("Run", "Seconds", "MP/s", "Peak GB"), self.runs)
-        print_table("Ratios and limits", ("Measure", "Measured", "Target", ""), self.targets)
-        names = sorted(self.passes["flower"], key=lambda name: -self.passes["flower"][name])
-        shares = [
-            (case, *(f"{times.get(name, 0) / sum(times.values()):.1%}" for name in names))
-            for case, times in self.passes.items()
-        ]
-        print_table("Share of the tasks' time", ("Mosaic", *names), shares)
+    tenth, clean = round(side / 10**0.5), mosaic(folder / "clean.zarr", flower, side, sigma=0)
+    rows = [
+        row("A tenth the size", mosaic(folder / "tenth.zarr", flower, tenth), tenth),
+        row("`--reference`: {input_psnr:.2f} to {psnr:.2f} dB", source, side, "--reference", clean),
+        row("`convert`, a copy with a pyramid", source, side, verb="convert"),
+        row("From a tiled Deflate TIFF", as_tiff(source, tiled=True), side),
+        row("From a striped Deflate TIFF", as_tiff(source, tiled=False), side),
+        ("`map_overlap` with non-local means", "", f"{peer_speed(source, side // 8):.3g}", ""),
+    ]
+    print_table("Variations of the first", ("Run", "Seconds", "MP/s", "Peak GB"), rows)
 
 
-def against_the_peer(name: str, noisy: Path, side: int, target: float, results: Results) -> Run:
-    run = job("denoise", noisy)
-    speed, peer = results.add(f"{name}, {side}²", run, side**2), peer_speed(noisy, side // 8)
-    results.runs.append((f"`map_overlap` + NLM, {name}, {side // 8}²", "", f"{peer:.3g}", ""))
-    results.at_least(f"Speed on {name} over `map_overlap` + NLM", speed / peer, target)
-    results.passes[name] = run.report["task_seconds"]
-    return run
-
-
-def small_image(source: Path, results: Results) -> None:
-    cache = {"NUMBA_CACHE_DIR": str(source.with_name("cache"))}
-    first = job("denoise", source, **cache)
-    later = min(job("denoise", source, **cache).seconds for _ in range(3))
-    results.at_most(f"Seconds for a {CHUNK}² image, first run", first.seconds, 20)
-    results.at_most(f"Seconds for a {CHUNK}² image, kernels cached", later, 3)
-
-
-def benchmark(images: Images, folder: Path) -> Results:
-    side, count = (2 * CHUNK, 4) if images.quick else (32768, 500)
-    [flower], [leaves], results = images["flower"], images["leaves"], Results()
-    tenth_side = round(side / 10**0.5)
-    noisy, _ = noisy_mosaic(flower, tenth_side, folder)
+def benchmark(images: Images, folder: Path) -> None:
+    side, source = 2 * CHUNK if images.quick else GIGAPIXEL_SIDE, folder / "noisy.zarr"
+    [flower], camera = images["flower"], images["cameras"][0]
+    cases = {
+        "leaves": (images["leaves"][0], side, SIGMA),
+        "flower, 16 bits": (flower, side, SIGMA, "u2"),
+        "Kodak, RGB": (images["Kodak"][0], side // 2, SIGMA),
+        "A camera's own noise, RGB": (camera, side // 2, 0),
+    }
     if not images.quick:
-        job("denoise", noisy)  # So that no measured run compiles.
-    tenth = job("denoise", noisy)
-    results.add(f"flower, {tenth_side}²", tenth, tenth_side**2)
-
-    noisy, clean = noisy_mosaic(flower, side, folder)
-    whole = against_the_peer("flower", noisy, side, 35, results)
-    speed = whole.speed(side**2)
-    measured = job("denoise", noisy, "--reference", clean)
-    gain = "{input_psnr:.2f} to {psnr:.2f} dB".format(**measured.report)
-    results.add(f"flower with `--reference`: {gain}", measured, side**2)
-    copy = results.add("flower, `convert` (a copy with pyramid)", job("convert", noisy), side**2)
-    results.at_least("Speed on flower over the copy", speed / copy, 0.4)
-    results.at_most("Peak GB on flower", whole.gigabytes, 1.5)
-    results.at_most("Peak over that of a tenth the size", whole.gigabytes / tenth.gigabytes, 1.25)
-    for layout in ("tiled", "striped"):
-        run = job("denoise", as_tiff(noisy, layout == "tiled"))
-        results.add(f"flower from a {layout} Deflate TIFF", run, side**2)
-        results.at_most(f"Peak GB from the {layout} TIFF", run.gigabytes, 2)
-    files = collection(noisy, count)
-    run = command("batch", files, "--output", folder / "batch")
-    many = results.add(f"flower as {count} PNG files of {CHUNK}²", run, count * CHUNK**2)
-    results.at_least("Speed on the PNG files over one large image", many / speed, 1 / 3)
-    if not images.quick:
-        run = command("batch", files, "--output", folder / "shared", "--shared-noise")
-        results.add("the same with `--shared-noise`", run, count * CHUNK**2)
-        small_image(files / "0.png", results)
-
-    against_the_peer("leaves", noisy_mosaic(leaves, side, folder)[0], side, 15, results)
-    return results
+        for photograph, _, *how in [(flower, 0), *cases.values()]:  # So that no job compiles.
+            job("denoise", mosaic(source, photograph, 2500, *how))
+    rows = [against_a_copy("flower", mosaic(source, flower, side), side)]
+    print_variations(source, flower, side, folder)
+    for name, recipe in list(cases.items())[: 1 if images.quick else None]:
+        rows.append(against_a_copy(name, mosaic(source, *recipe), recipe[1]))
+    header = ("Mosaic", "Seconds", "MP/s", "Peak GB", "Copy, seconds", "Against the copy")
+    print_table("Large jobs", (*header, f"% {' / '.join(_STEPS)}"), rows)
 
 
 def main() -> None:
     images, output = parse_arguments(__doc__)
     with tempfile.TemporaryDirectory(dir=output) as folder:
-        benchmark(images, Path(folder)).print()
+        benchmark(images, Path(folder))
 
 
 if __name__ == "__main__":

@@ -30,6 +30,7 @@ _HEADCOUNT_INTERVAL = 2.0
 _SECONDS_AHEAD = 10.0  # An adaptive cluster grows while it has over 5 s of work for each thread.
 _MOST_AHEAD_PER_THREAD = 6  # Tasks that are sent early are sized by less that is known.
 _SENT_TOGETHER = 0.05  # Of the tasks in flight. Each call costs the scheduler as much as a task.
+_MOST_CHECKED_FIRST = 64  # Each costs the scheduler 7 ms. The others check before their first task.
 _RESUBMISSIONS = 3  # Each comes after Dask's own tries, so a fourth failure is no accident.
 _one_check_at_a_time = threading.Lock()
 
@@ -64,7 +65,8 @@ class DaskRunner(Runner):
         require_our_release(self.client)
         runner = copy.copy(self)
         runner._check, runner._unfit = Pickled(release(), check, shared), set()
-        addresses = list(self.threads())
+        addresses = sorted(self.threads())
+        addresses = addresses[:: math.ceil(len(addresses) / _MOST_CHECKED_FIRST) or 1]
         if not addresses:  # One task that waits is what makes an adaptive cluster grow.
             list(_InFlight(self, None, None, control).run([None]))
             require_our_release(self.client)
