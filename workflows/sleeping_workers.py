@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import os
 import resource
 import sys
@@ -31,12 +32,14 @@ def sleep_in_place_of_tiles(seconds: float, log: str) -> None:
     descriptor = os.open(log, os.O_WRONLY | os.O_APPEND | os.O_CREAT)
 
     def slept(shared: tiles.Pass, indices: Iterator[int]) -> Iterator[tiles._Tile]:
-        start, count = time.time(), 0
-        for index in indices:
-            count += 1
-            if shared.number == 0:  # A thread that wakes late has not fallen behind in its work.
-                time.sleep(max(0, start + count * seconds - time.time()))
-            yield tiles._Tile(index, *shared.work.store.passes[shared.number].grid.tile(index), {})
+        start, count, each = time.time(), 0, seconds * (shared.number == 0)
+        place = shared.work.store.passes[shared.number].grid.tile(0)
+        for count, index in enumerate(indices, 1):
+            # Sleeps are joined, as ten thousand wakings a second would fill two cores.
+            if (owed := start + count * each - time.time()) > 1:
+                time.sleep(owed)
+            yield tiles._Tile(index, *place, {})
+        time.sleep(max(0, start + count * each - time.time()))
         if shared.number == 0:
             os.write(descriptor, f"{start} {time.time()} {count}\n".encode())
 
@@ -59,6 +62,8 @@ def main() -> None:
     scheduler, count, seconds, log = sys.argv[1:]
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    gc.disable()  # Each collection would go through the objects of all the workers.
+    sys.setswitchinterval(1)  # Hundreds of threads that ask for the GIL every 5 ms never get it.
     sleep_in_place_of_tiles(float(seconds), log)
     with dask.config.set(_QUIET):
         asyncio.run(serve(scheduler, int(count), f"{log}-scratch"))

@@ -11,6 +11,7 @@ import tifffile
 import gigadenoise
 from gigadenoise import InputError, JobError, NoiseModel, denoise
 from gigadenoise._jobs.batch import dispatch
+from gigadenoise._jobs.runners.bundles import Bundler
 from gigadenoise._jobs.runners.connection import Connection
 from gigadenoise._storage.store.output import OutputStore
 from tests.jobs.support import QUICK, defective, inodes, load, mosaic, noisy, save, scene, snapshot
@@ -165,16 +166,16 @@ def test_rows_that_call_for_different_fits_share_different_models(run_batch):
 def test_a_full_disk_stops_the_batch_and_a_rerun_replaces_only_the_rest(run_batch, monkeypatch):
     make("in/a.png", "in/b.png", "in/c.png")
     run_batch(**QUICK)
-    write, changed = OutputStore.write, QUICK | {"strength": 2, "overwrite": True}
+    write, changed = OutputStore.finish, QUICK | {"strength": 2, "overwrite": True}
 
-    def write_until_full(store, *tile):
+    def write_until_full(store, record):
         if "a.zarr" not in store.folder.location.name:
             raise OSError(errno.ENOSPC, "No space left on device")
-        write(store, *tile)
+        write(store, record)
 
     with monkeypatch.context() as patch, pytest.raises(JobError, match="disk is full"):
-        patch.setattr(OutputStore, "write", write_until_full)
-        patch.setattr(dispatch, "split", lambda entries, _: ([entries], {}))
+        patch.setattr(OutputStore, "finish", write_until_full)
+        patch.setattr(Bundler, "_plan", lambda *_: (3, 60))  # One task takes them all, in order.
         run_batch(**changed)
     assert list(pd.read_csv("out/results.csv").status) == ["done", "failed", "failed"]
     assert list(run_batch(**changed).status) == ["skipped", "done", "done"]

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from numba.core import event
 
 import gigadenoise
 from gigadenoise._api.warming import rehearsal
@@ -65,9 +64,10 @@ def warm_and_work(folder):
     presets = [f"--preset={preset}" for preset in PRESETS]
     app(["warm", *presets, "--method=nystrom", "--json"], standalone_mode=False)
     never_called = kernels_never_called()
-    with event.install_recorder("numba:compiler_lock") as loaded_or_compiled:
-        varied_jobs(Path(folder))
-    print(json.dumps([never_called, len(loaded_or_compiled.buffer)]))
+    warmed = {kernel: len(kernel.signatures) for kernel in KERNELS}
+    varied_jobs(Path(folder))
+    new = [f"{k.__name__}{types}" for k in KERNELS for types in k.signatures[warmed.get(k, 0) :]]
+    print(json.dumps([never_called, new]))
 
 
 def test_jobs_need_no_kernel_that_warm_left_out(tmp_path):
@@ -76,7 +76,7 @@ def test_jobs_need_no_kernel_that_warm_left_out(tmp_path):
     answer, end = json.JSONDecoder().raw_decode(done.stdout)
     assert (answer["presets"], answer["methods"]) == ([*PRESETS], ["nystrom"])
     of_the_other_method = ["gigadenoise._numerics.denoisers.paper.pca"]
-    assert json.loads(done.stdout[end:]) == [of_the_other_method, 0]
+    assert json.loads(done.stdout[end:]) == [of_the_other_method, []]
 
 
 TWICE = """

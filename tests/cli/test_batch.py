@@ -61,13 +61,13 @@ def test_json_holds_no_infinity():
 
 
 def test_a_detached_batch_is_followed_cancelled_and_resumed(monkeypatch):
-    gate, write = threading.Event(), OutputStore.write
+    gate, write = threading.Event(), OutputStore.finish
 
-    def hold_the_third(store, *tile):
+    def hold_the_third(store, record):
         assert store.folder.location.name != "2.zarr" or gate.wait(60)
-        write(store, *tile)
+        write(store, record)
 
-    monkeypatch.setattr(OutputStore, "write", hold_the_third)
+    monkeypatch.setattr(OutputStore, "finish", hold_the_third)
     monkeypatch.setattr("gigadenoise._jobs.batch.driver.HEARTBEAT", 0)
     loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as cluster:

@@ -22,22 +22,26 @@ class Clock:
 
 
 def on_a_cluster(costs, threads):
-    """The (start, end, items) of each task. A thread has two, and each takes 4 ms to send."""
-    clock, free, out, tasks, sent = Clock(), [0.0] * threads, [], [], 0.0
+    """The (start, end, items) of each task. Each takes 3 ms to send, and stays where it goes."""
+    clock, out, tasks, sent = Clock(), [], [], 0.0
+    free, held = [0.0] * threads, [0] * threads
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(bundles, "time", SimpleNamespace(monotonic=lambda: clock.now))
         bundler = Bundler(costs, lambda: threads)
         while True:
             while len(out) < 2 * threads and (bundle := next(bundler, None)):
                 now, ran = clock.now, Timed(clock.spend)(None, bundle)
-                clock.now, sent = now, max(sent, now) + 0.004
-                start = max(sent, free[0])
-                heapq.heapreplace(free, end := start + ran.seconds)
-                heapq.heappush(out, (end, bundle.place, bundle, ran))
+                clock.now, sent = now, max(sent, now) + 0.003
+                thread = held.index(min(held))
+                start = max(sent, free[thread])
+                free[thread] = end = start + ran.seconds
+                held[thread] += 1
+                heapq.heappush(out, (end, bundle.place, thread, bundle, ran))
                 tasks.append((start, end, range(bundle.place, bundle.place + ran.items)))
             if not out:
                 return tasks
-            clock.now, _, bundle, ran = heapq.heappop(out)
+            clock.now, _, thread, bundle, ran = heapq.heappop(out)
+            held[thread] -= 1
             bundler.record(bundle, ran)
 
 

@@ -1,4 +1,4 @@
-"""How busy a real scheduler and client keep many workers, on a terapixel with the default tile.
+"""How busy a real scheduler and client keep many workers, with the default tile.
 
 One real worker first shows how long a tile of `fast` takes. Then real Dask workers of one thread
 run the whole job, except that they sleep for that long in place of each tile.
@@ -19,7 +19,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 from workflows.loopback import SIGMA, Loopback, make_source
 
 TILE = 2048
-TILES_A_WORKER = 240  # A terapixel, for a thousand.
+FLEETS = ((100, 0.1), (1000, 1), (1000, 4))  # Workers, and terapixels.
 HEADER = ("Workers", "Tiles", "Tasks", "Seconds", "Busy", "Before the first tile, s")
 COSTS = ("Scheduler CPU s", "Client CPU s", "Scheduler MiB", "Client MiB")
 
@@ -35,9 +35,9 @@ def seconds_of_a_tile(cluster: Loopback, across: int) -> float:
     return (cluster.workers[0].cpu_seconds() - start) / tiles
 
 
-def fleet_row(cluster: Loopback, workers: int, seconds: float, tiles: int) -> tuple[object, ...]:
+def fleet_row(cluster: Loopback, workers: int, seconds: float, tiles: float) -> tuple[object, ...]:
     """Busy is the tiles' share of the workers' time, from the first's start to the last's end."""
-    folder, side = cluster.folder / f"{workers}", round(tiles**0.5) * TILE
+    folder, side = cluster.folder / "fleet", round(tiles**0.5) * TILE
     source, log = make_source(folder / "sparse.zarr", side, TILE, 1, TILE), folder / "tasks.txt"
     cluster.start_scheduler()
     cluster.start_sleepers(workers, seconds, log)
@@ -56,16 +56,14 @@ def fleet_row(cluster: Loopback, workers: int, seconds: float, tiles: int) -> tu
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workers", type=int, nargs="+", default=[100, 1000])
     parser.add_argument("--quick", action="store_true", help="a tiny fleet, to check the script")
-    arguments = parser.parse_args()
-    quick = arguments.quick
+    quick = parser.parse_args().quick
     with (
         tempfile.TemporaryDirectory() as folder,
         Loopback(Path(folder), fresh=not quick) as cluster,
     ):
         seconds = seconds_of_a_tile(cluster, 1 if quick else 8)
-        sizes = [(3, 25)] if quick else [(n, n * TILES_A_WORKER) for n in arguments.workers]
+        sizes = [(3, 25)] if quick else [(count, size * 1e12 / TILE**2) for count, size in FLEETS]
         rows = [fleet_row(cluster, workers, seconds, tiles) for workers, tiles in sizes]
     print_table(f"Workers whose tile is a sleep of {1000 * seconds:.0f} ms", HEADER + COSTS, rows)
 

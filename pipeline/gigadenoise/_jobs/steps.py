@@ -203,11 +203,11 @@ class Steps:
         else:
             self.control.update(phase="building the pyramid")
         made = self.runner.map_bundles(make_tiles, Pass(work, number), missing, self.control)
-        for entry in itertools.chain.from_iterable(made):
-            self.tally.add(entry)
+        for count, tally in made:
+            self.tally.merge(tally)
             self._has_made_a_tile = True
             if number == 0:
-                self.control.update(done=self.control.progress.done + 1)
+                self.control.update(done=self.control.progress.done + count)
         return reused
 
     def _missing(self, work: tasks.Work, number: int, total: int) -> Sequence[int]:

@@ -38,7 +38,17 @@ class Tally:
             self._sums[side] += _from_entry(entry[side])
         self.verdict |= {"verdict": entry["verdict"]} if "verdict" in entry else {}
         self.lost.update({kind: entry[kind] for kind in type_limits.KINDS if kind in entry})
-        for kind, seconds in entry.get("seconds", {}).items():
+        self._add_seconds(entry.get("seconds", {}))
+
+    def merge(self, other: "Tally") -> None:
+        """Add the sums of one task's tiles."""
+        for side, sums in other._sums.items():
+            self._sums[side] += sums
+        self.lost += other.lost
+        self._add_seconds(other.seconds)
+
+    def _add_seconds(self, times: dict[str, float]) -> None:
+        for kind, seconds in times.items():
             self.seconds[kind] = self.seconds.get(kind, 0.0) + seconds
 
     def metrics(self, reference_dtype: np.dtype, data_range: float | None) -> dict[str, Any]:

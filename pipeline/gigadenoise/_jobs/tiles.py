@@ -12,7 +12,7 @@ import numpy as np
 
 from gigadenoise._jobs import tasks
 from gigadenoise._jobs.failures import explained
-from gigadenoise._jobs.tally import timed
+from gigadenoise._jobs.tally import Tally, timed
 from gigadenoise._storage.store.ledger import FILES, Entry, checksum
 from gigadenoise._storage.store.saving import syncing
 from gigadenoise._threads import in_background
@@ -43,8 +43,8 @@ class _Tile:
         return content
 
 
-def make_tiles(shared: Pass, indices: Iterator[int]) -> list[Entry]:
-    """Write the files that these tiles of a pass own. Returns their sums and timings."""
+def make_tiles(shared: Pass, indices: Iterator[int]) -> tuple[int, Tally]:
+    """Write the files that these tiles of a pass own. Returns their count, sums and timings."""
     work, number = shared
     with explained(f"write {work.plan.target.location}"):
         tasks.require_same_numerics(work)
@@ -56,7 +56,10 @@ def make_tiles(shared: Pass, indices: Iterator[int]) -> list[Entry]:
                     sync(tile.content)
         work.lock.check()
         work.ledger.add(str(number), {one.index: one.entry | {FILES: one.content} for one in tiles})
-    return [tile.entry | {"seconds": tile.seconds} for tile in tiles]
+    tally = Tally()
+    for tile in tiles:
+        tally.add(tile.entry | {"seconds": tile.seconds})
+    return len(tiles), tally
 
 
 def intact_tiles(work: tasks.Work, pages: Iterator[str]) -> dict[int, Entry]:

@@ -91,6 +91,7 @@ def _filterings(settings: Settings) -> Iterator[Piece]:
         yield partial(run, _scene(4, 48, 48), sigma=1.0, axes="zyx", along="z")
     if settings.recipe.uses_noise:
         yield partial(run, _scene(3, 48, 48), axes="cyx")
+        yield partial(run, _scene(128, 128), noise="curved")
         yield partial(run, _scene(MOST_CHANNELS + 2, 48, 48), axes="cyx")
         for noise, precision in itertools.product(_NOISES, _PRECISIONS):
             model = NoiseModel(ImageNoise((noise,)))

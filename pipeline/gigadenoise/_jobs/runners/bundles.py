@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 SECONDS = 2.0
 """The length of a task on all but large clusters, and so what a thread loses in a kill."""
-_SCHEDULING = 0.004  # Seconds of the scheduler's time for a task, on a slow processor.
-_SCHEDULER_SHARE = 0.25  # Tasks grow with the cluster, so that it is never busier than this.
-_SHARES_AT_THE_END = 3  # Each thread has a task running and one queued beside the next.
+_SCHEDULING = 0.003  # Seconds of the scheduler's time for a task.
+_SCHEDULER_SHARE = 0.2  # Tasks grow with the cluster, so that it is never busier than this.
+_LAST_SHARE = 0.8  # Of a thread's part of the work that is left. The rest evens out surprises.
 _OVERRUN = 1.5  # A task hands back its other items once it has taken this many times its plan.
 _FIRST_TASKS = 32
 _MEMORY = 0.9  # The weight that earlier tasks keep in the time of an item.
@@ -56,15 +56,18 @@ class Timed:
         return Ran(result, drawn, time.monotonic() - start)
 
 
+def _longest(threads: int) -> float:
+    return max(SECONDS, threads * _SCHEDULING / _SCHEDULER_SHARE)
+
+
 def task_seconds(work: float, threads: int) -> float:
     """How long the next task should take, with so many seconds of work still to hand out.
 
     Towards the end tasks shrink, so that all threads finish together. But they stay long enough
     for the scheduler to hand out the rest, each shorter by its own turn, while the first one runs.
     """
-    longest = max(SECONDS, threads * _SCHEDULING / _SCHEDULER_SHARE)
     shortest = math.sqrt(2 * work * _SCHEDULING)
-    return min(longest, max(shortest, work / (_SHARES_AT_THE_END * threads)))
+    return min(_longest(threads), max(shortest, _LAST_SHARE * work / threads))
 
 
 class Bundler:
@@ -74,6 +77,7 @@ class Bundler:
         self._items, self._threads = items, threads
         self._waiting, self._left = deque([range(len(items))]), len(items)
         self._seconds = self._measured = 0.0
+        self._out = 0
         self._start = time.monotonic()
 
     def __iter__(self) -> "Bundler":
@@ -82,7 +86,12 @@ class Bundler:
     def __next__(self) -> Bundle:
         if not self._left or self._must_wait_for_a_measure():
             raise StopIteration
-        size, seconds = self._plan()
+        threads = max(1, self._threads())
+        size, seconds = self._plan(threads)
+        # Dask leaves a queued task with its worker, so the last ones go only to idle threads.
+        if 0 < seconds < _longest(threads) and self._out >= threads:
+            raise StopIteration
+        self._out += 1
         run = self._waiting.popleft()
         if len(run) > size:
             self._waiting.appendleft(run[size:])
@@ -90,18 +99,21 @@ class Bundler:
         self._left -= size
         return Bundle(self._items[run.start : run.start + size], run.start, _OVERRUN * seconds)
 
-    def record(self, bundle: Bundle, ran: Ran) -> None:
+    def record(self, bundle: Bundle, ran: Ran | Exception) -> None:
+        self._out -= 1
+        if isinstance(ran, Exception):
+            return
         self._seconds = _MEMORY * self._seconds + ran.seconds
         self._measured = _MEMORY * self._measured + ran.items
         if undone := range(bundle.place + ran.items, bundle.place + len(bundle.items)):
             self._waiting.appendleft(undone)
             self._left += len(undone)
 
-    def _plan(self) -> tuple[int, float]:
+    def _plan(self, threads: int) -> tuple[int, float]:
         if not self._seconds:
             return 1, 0.0
         each = self._seconds / self._measured
-        seconds = task_seconds(self._left * each, max(1, self._threads()))
+        seconds = task_seconds(self._left * each, threads)
         return max(1, round(seconds / each)), seconds
 
     def _must_wait_for_a_measure(self) -> bool:

@@ -61,10 +61,10 @@ class Runner:
         """As `attempt`, with as many neighbouring items in a task as make it worth scheduling."""
         bundler = Bundler(items, lambda: self.thread_count)
         for bundle, outcome in self.attempt(Timed(task), shared, bundler, control):
+            bundler.record(bundle, outcome)
             if isinstance(outcome, Exception):
                 yield bundle.items, outcome
             else:
-                bundler.record(bundle, outcome)
                 yield bundle.items[: outcome.items], outcome.result
 
     def map_bundles(

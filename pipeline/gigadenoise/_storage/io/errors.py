@@ -133,7 +133,9 @@ def _by_range(status: int) -> int:
 
 def _unmasked(error: BaseException) -> BaseException:
     """fsspec says "not found" whatever went wrong with a web server."""
-    return (error.__cause__ or error) if isinstance(error, FileNotFoundError) else error
+    cause = error.__cause__
+    is_mask = isinstance(error, FileNotFoundError) and not isinstance(cause, LookupError)
+    return cause if is_mask and cause else error
 
 
 def _reply(error: BaseException | None) -> tuple[int, str, BaseException] | None:
