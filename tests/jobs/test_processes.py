@@ -1,5 +1,6 @@
 """The default cluster on a machine of many cores."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -17,8 +18,14 @@ from tests.jobs.support import QUICK, noisy, run_here, save, snapshot
 from workflows.loopback import wait_until
 
 
+def hold_the_gil(seconds):
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        pass
+
+
 def process_of(shared, item):
-    time.sleep(0.02)
+    hold_the_gil(0.02)
     return os.getpid()
 
 
@@ -34,8 +41,8 @@ def processes_used(runner, shared=None):
 
 @pytest.fixture
 def many_cores(monkeypatch):
-    monkeypatch.setattr(clients, "cores", lambda: 4)
-    monkeypatch.setattr(processes, "LONG_TASK", 0.01)
+    monkeypatch.setattr(clients, "cores", lambda: 3)
+    monkeypatch.setattr(processes, "WATCH", 0.1)
 
 
 def test_children_take_the_work_give_the_same_files_and_may_die(tmp_path, many_cores):
@@ -43,8 +50,7 @@ def test_children_take_the_work_give_the_same_files_and_may_die(tmp_path, many_c
     run_here(source, tmp_path / "here.zarr", tile=64, **QUICK)
     with Connection().open() as runner:
         wait_until(lambda: len(processes_used(runner) - {home}) == 2, "two children worked")
-        children = processes_used(runner)
-        assert home not in children
+        children = processes_used(runner) - {home}
         run_here(source, tmp_path / "there.zarr", runner=runner, tile=64, **QUICK)
         assert processes_used(runner, Location("memory://only/here")) == {home}
         assert runner.call(die_away_from, home, "redone", Control()) == "redone"
@@ -54,36 +60,39 @@ def test_children_take_the_work_give_the_same_files_and_may_die(tmp_path, many_c
 
 
 @pytest.mark.parametrize(
-    ("threads", "gigabytes", "change", "children"),
+    ("threads", "gigabytes", "task", "change", "children"),
     [
-        (3, 64, None, 2),
-        (64, 8, None, 3),
-        (2, 64, None, 0),
-        (3, 64, (processes, "BUSY", 0), 0),
-        (3, 64, (processes, "LONG_TASK", 99), 0),
-        (3, 64, (sys, "executable", "/opt/viewer/viewer"), 0),
+        (2, 64, hold_the_gil, None, 1),
+        (64, 8, hold_the_gil, None, 3),
+        (1, 64, hold_the_gil, None, 0),
+        (3, 64, time.sleep, None, 0),
+        (3, 64, hold_the_gil, (processes, "BUSY", 0), 0),
+        (3, 64, hold_the_gil, (processes, "WATCH", 99), 0),
+        (3, 64, hold_the_gil, (sys, "executable", "/opt/viewer/viewer"), 0),
     ],
 )
 def test_children_start_only_where_they_would_help(
-    many_cores, monkeypatch, threads, gigabytes, change, children
+    many_cores, monkeypatch, threads, gigabytes, task, change, children
 ):
+    def started():
+        with ThreadPoolExecutor(4) as users:
+            list(users.map(pool.run, [task] * 4, [0, 0.4, 0.4, 0.4]))
+        return len({*psutil.Process().children()} - {*before})
+
     if change:
         monkeypatch.setattr(*change)
     pool, before = processes.Processes(threads, gigabytes << 30), psutil.Process().children()
-    with ThreadPoolExecutor(4) as users:
-        list(users.map(pool.run, [time.sleep] * 4, [0.2] * 4))
-    started = {*psutil.Process().children()} - {*before}
-    pool.close()
-    assert len(started) == children
+    with contextlib.closing(pool):
+        wait_until(lambda: started() >= children, "the children")
+        assert started() == children
 
 
 SCRIPT = """
-import os, threading, time
+import os, time
 from gigadenoise._jobs.cluster import processes
 print("started", flush=True)
-processes.FEWEST_THREADS, processes.LONG_TASK, processes.BUSY = 1, 0, 99
+processes.Processes._threads_queue = lambda _: True
 pool = processes.Processes(2, 1e11)
-threading.Thread(target=pool.run, args=(time.sleep, 99), daemon=True).start()
 while (child := pool.run(os.getpid)) == os.getpid():
     time.sleep(0.02)
 print(child, flush=True)

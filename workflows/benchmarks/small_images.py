@@ -78,7 +78,7 @@ def work_over_gil(work: Callable[[], None], record: Path) -> float:
         spy.send_signal(signal.SIGINT)
         summary = spy.stdout.read()
     # A sample fails where a stack changes as it is read, and only the GIL's holder is read.
-    failed = int(summary.rpartition("Errors:")[2])
+    failed = int(summary.rpartition("Errors:")[2].split()[0])
     samples = sum(int(line.rpartition(" ")[2]) for line in record.read_text().splitlines())
     return seconds * SAMPLES_A_SECOND / (samples + failed)
 

@@ -12,15 +12,18 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gigadenoise._errors import JobError
 from gigadenoise._jobs.batch.entry import Entry, Row, run_entries, run_entry
 from gigadenoise._jobs.control import Cancelled, Control, Progress
-from gigadenoise._jobs.runners.dask_runner import DaskRunner
 from gigadenoise._jobs.runners.serial import Runner
 from gigadenoise._storage.store.lock import HEARTBEAT, Lock
+
+if TYPE_CHECKING:  # A process that only runs tasks is spared the import of Dask.
+    from gigadenoise._jobs.runners.dask_runner import DaskRunner
 
 _ALWAYS_WHOLE = 2 << 20
 """Samples in an image that is too small to be worth sharing among threads."""
@@ -80,7 +83,7 @@ def split(entries: Mapping[int, Entry], threads: int) -> tuple[_Images, _Images]
 
 def dispatch(
     entries: Mapping[int, Entry],
-    runner: DaskRunner,
+    runner: "DaskRunner",
     control: Control,
     lock: Lock,
     *,
@@ -97,7 +100,7 @@ def dispatch(
 
 
 def _feed_whole(
-    images: _Images, runner: DaskRunner, shared: _Shared, control: Control, emit: _Emit
+    images: _Images, runner: "DaskRunner", shared: _Shared, control: Control, emit: _Emit
 ) -> None:
     """A task fails as a whole if its workers die. Its images are then tried one by one."""
     suspects: list[_Images] = []
@@ -120,7 +123,7 @@ def _feed_whole(
 
 def _feed_tiled(
     waiting: Iterator[tuple[int, Entry]],
-    runner: DaskRunner,
+    runner: "DaskRunner",
     shared: _Shared,
     control: Control,
     emit: _Emit,

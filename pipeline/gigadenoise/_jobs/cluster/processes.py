@@ -6,6 +6,8 @@ which would run the user's script again.
 """
 
 import contextlib
+import gc
+import importlib
 import itertools
 import os
 import pickle
@@ -20,14 +22,15 @@ from typing import IO, Any
 
 import fsspec.config
 
-FEWEST_THREADS = 2
-"""Of a child. Small planes and files hold the GIL so much that more would soon queue again."""
-LONG_TASK = 0.5
-"""Seconds. A job of shorter tasks would end before a child began."""
+WATCH = 0.5
+"""Seconds for which threads must queue. A shorter job would end before a child began."""
 BUSY = 0.85
 """The share of their cores that threads must use, if they are to be left alone."""
+_WAITING = 0.25  # With less of a core in use, threads wait for storage and not for each other.
+_SEVERAL, _LOOKS = 1.5, 10
 _CHILD_BYTES, _MEMORY_SHARE = 400 << 20, 0.15  # With less memory, each child has more threads.
 
+_SLOW_IMPORTS = ("gigadenoise._numerics.window", "gigadenoise._jobs.steps")
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "OMP_NUM_THREADS": "1",
@@ -46,13 +49,14 @@ class Processes:
     """Runs a call in a child that has a thread free, or else in the caller's thread."""
 
     def __init__(self, threads: int, memory: float) -> None:
-        wanted = min(-(-threads // FEWEST_THREADS), int(_MEMORY_SHARE * memory / _CHILD_BYTES))
-        self._wanted = wanted if wanted > 1 and _can_start() else 0
-        self._threads = threads
+        processes = min(threads, 1 + int(_MEMORY_SHARE * memory / _CHILD_BYTES))
+        # This process keeps the first share of the threads.
+        shares = [len(range(first, threads, processes)) for first in range(1, processes)]
+        self._shares, self._threads = shares if _can_start() else [], threads
         self._children: list[_Child] = []
         self._free: list[_Child] = []
-        self._running_here, self._is_closed = 0, False
-        self._guard = threading.Lock()
+        self._running_here, self._is_watching = 0, False
+        self._guard, self._closed = threading.Lock(), threading.Event()
 
     def run(self, function: Callable[..., Any], *arguments: object) -> Any:
         """`function` must not raise, and is run again if a child dies under it.
@@ -66,11 +70,11 @@ class Processes:
                 result = child.run(function, *arguments)
                 self._give_back(child)
                 return result
-        return None if self._is_closed else self._run_here(function, arguments)
+        return None if self._closed.is_set() else self._run_here(function, arguments)
 
     def close(self) -> None:
         with self._guard:
-            self._wanted, self._is_closed = 0, True
+            self._closed.set()
         for child in self._children:
             child.kill()
 
@@ -81,17 +85,29 @@ class Processes:
     def _run_here(self, function: Callable[..., Any], arguments: tuple[object, ...]) -> Any:
         with self._guard:
             self._running_here += 1
-        start, cpu_start = time.monotonic(), time.process_time()
         result = function(*arguments)
-        seconds, cpu_seconds = time.monotonic() - start, time.process_time() - cpu_start
-        with self._guard, contextlib.suppress(OSError):  # Threads will do, where no process starts.
-            running = min(self._running_here, self._threads)
+        with self._guard:
             self._running_here -= 1
             # Only after a task, so that the children find its kernels compiled.
-            is_queueing = running > FEWEST_THREADS and cpu_seconds < BUSY * running * seconds
-            while is_queueing and seconds >= LONG_TASK and len(self._children) < self._wanted:
-                self._children.append(_Child(-(-self._threads // self._wanted), self._give_back))
+            if self._shares and not self._is_watching:
+                self._is_watching = True
+                threading.Thread(target=self._watch, daemon=True).start()
         return result
+
+    def _watch(self) -> None:
+        while not (self._closed.is_set() or self._threads_queue()):
+            pass
+        with self._guard, contextlib.suppress(OSError):  # Threads will do, where no process starts.
+            for share in () if self._closed.is_set() else self._shares:
+                self._children.append(_Child(share, self._give_back))
+
+    def _threads_queue(self) -> bool:
+        start, cpu_start, running = time.monotonic(), time.process_time(), 0.0
+        for _ in range(_LOOKS):
+            self._closed.wait(WATCH / _LOOKS)
+            running += min(self._running_here, self._threads) / _LOOKS
+        cores_used = (time.process_time() - cpu_start) / (time.monotonic() - start)
+        return running > _SEVERAL and _WAITING < cores_used < BUSY * running
 
 
 def _can_start() -> bool:
@@ -166,9 +182,11 @@ def serve(threads: int) -> None:
         except BaseException:
             os._exit(1)
 
+    gc.set_threshold(50_000)  # Imports make many objects, and little garbage.
     try:
         fsspec.config.conf.update(pickle.load(sys.stdin.buffer))
-        import gigadenoise._numerics.window  # noqa: F401 - The slow imports, before any task waits.
+        for module in _SLOW_IMPORTS:  # Before any task waits for them.
+            importlib.import_module(module)
 
         _send(answers, None)
         pool = ThreadPoolExecutor(threads)

@@ -15,6 +15,7 @@ from numba.core import cgutils, serialize
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.codegen import get_host_cpu_features
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 from gigadenoise._numerics.digest import source_digest
 from gigadenoise._numerics.simd.levels import best_level
@@ -71,7 +72,8 @@ class _KernelCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(Exception):
-            found = super().load_overload(sig, target_context)
+            rtsys.initialize(target_context)  # Numba would import all that compiling needs.
+            found = self._load_overload(sig, target_context)
             # Processes that save different types at once can take each other's file.
             if found is None or found.signature.args == tuple(sig):
                 return found
@@ -104,7 +106,7 @@ class _SharedCache(NullCache):
         return self._folder / f"{self._function.__module__}.{self._function.__name__}-{key}.nbc"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        rtsys.initialize(target_context)
         with contextlib.suppress(Exception):  # A missing or bad entry costs only a compilation.
             parts = pickle.loads(self._file(sig, target_context.codegen()).read_bytes())
             return CompileResult._rebuild(target_context, *parts)
