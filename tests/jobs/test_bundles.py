@@ -16,12 +16,13 @@ from gigadenoise._jobs.runners.serial import Runner
 class Clock:
     now = 0.0
 
-    def spend(self, _, costs):
+    def spend(self, latency, costs):
+        self.now += latency
         for cost in costs:
             self.now += cost
 
 
-def on_a_cluster(costs, threads):
+def on_a_cluster(costs, threads, latency=0):
     """The (start, end, items) of each task. Each takes 3 ms to send, and stays where it goes."""
     clock, out, tasks, sent = Clock(), [], [], 0.0
     free, held = [0.0] * threads, [0] * threads
@@ -30,7 +31,7 @@ def on_a_cluster(costs, threads):
         bundler = Bundler(costs, lambda: threads)
         while True:
             while len(out) < 2 * threads and (bundle := next(bundler, None)):
-                now, ran = clock.now, Timed(clock.spend)(None, bundle)
+                now, ran = clock.now, Timed(clock.spend)(latency, bundle)
                 clock.now, sent = now, max(sent, now) + 0.003
                 thread = held.index(min(held))
                 start = max(sent, free[thread])
@@ -45,8 +46,8 @@ def on_a_cluster(costs, threads):
             bundler.record(bundle, ran)
 
 
-def busy_share(costs, threads):
-    return sum(costs) / threads / max(end for _, end, _ in on_a_cluster(costs, threads))
+def busy_share(costs, threads, latency=0):
+    return sum(costs) / threads / max(end for _, end, _ in on_a_cluster(costs, threads, latency))
 
 
 @given(
@@ -66,7 +67,11 @@ def test_threads_stay_busy_from_start_to_end(threads, tiles):
 
 def test_quick_items_share_tasks_and_slow_ones_do_not():
     assert len(on_a_cluster([0.01] * 10_000, 2)) < 100
-    assert len(on_a_cluster([5] * 100, 2)) == 100
+    assert len(on_a_cluster([9] * 100, 2)) == 100
+
+
+def test_tasks_grow_to_hide_slow_storage():
+    assert busy_share([0.1] * 2000, 2, latency=0.4) > 0.9
 
 
 def test_a_blank_margin_makes_no_task_long():

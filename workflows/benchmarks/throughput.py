@@ -20,12 +20,16 @@ from mosaics import CHUNK, GIGAPIXEL_SIDE, SIGMA, mosaic
 from peers import scikit_image_means
 from protocol import Images, parse_arguments, print_table
 
-_COPY = "import sys, dask.array as da; da.from_zarr(sys.argv[1]).to_zarr(sys.argv[2])"
+_COPY = """
+import sys, dask.array as da, zarr
+chunks = (*zarr.open_array(sys.argv[1]).chunks[:-2], 2048, 2048)
+da.from_zarr(sys.argv[1], chunks=chunks).to_zarr(sys.argv[2])
+"""
 _STEPS = ("compute", "write", "read", "pyramid")
 
 
 def copy_seconds(source: Path) -> float:
-    """Of a script that copies the array, with the same chunks and codec, and no pyramid."""
+    """Of a script that copies the array on threads, in chunks of 2048², with no pyramid."""
     target, start = source.with_name("copy.zarr"), time.perf_counter()
     subprocess.run([sys.executable, "-c", _COPY, source, target], check=True)
     seconds = time.perf_counter() - start

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-SECONDS = 2.0
+SECONDS, MOST_SECONDS = 2.0, 10.0
 """The length of a task on all but large clusters, and so what a thread loses in a kill."""
+_WAITING_SHARE = 0.05  # Nothing hides a task's first read and last write. A lone item shows both.
 _SCHEDULING = 0.003  # Seconds of the scheduler's time for a task.
 _SCHEDULER_SHARE = 0.2  # Tasks grow with the cluster, so that it is never busier than this.
 _LAST_SHARE = 0.8  # Of a thread's part of the work that is left. The rest evens out surprises.
@@ -56,18 +57,14 @@ class Timed:
         return Ran(result, drawn, time.monotonic() - start)
 
 
-def _longest(threads: int) -> float:
-    return max(SECONDS, threads * _SCHEDULING / _SCHEDULER_SHARE)
-
-
-def task_seconds(work: float, threads: int) -> float:
+def task_seconds(work: float, threads: int, longest: float) -> float:
     """How long the next task should take, with so many seconds of work still to hand out.
 
     Towards the end tasks shrink, so that all threads finish together. But they stay long enough
     for the scheduler to hand out the rest, each shorter by its own turn, while the first one runs.
     """
     shortest = math.sqrt(2 * work * _SCHEDULING)
-    return min(_longest(threads), max(shortest, _LAST_SHARE * work / threads))
+    return min(longest, max(shortest, _LAST_SHARE * work / threads))
 
 
 class Bundler:
@@ -77,7 +74,9 @@ class Bundler:
         self._items, self._threads = items, threads
         self._waiting, self._left = deque([range(len(items))]), len(items)
         self._seconds = self._measured = 0.0
-        self._out = 0
+        self._out, self._quickest = 0, math.inf
+        self._cold = 0
+        """The items that went out before any came back. Their times may hold a kernel's loading."""
         self._start = time.monotonic()
 
     def __iter__(self) -> "Bundler":
@@ -88,8 +87,8 @@ class Bundler:
             raise StopIteration
         threads = max(1, self._threads())
         size, seconds = self._plan(threads)
-        # Dask leaves a queued task with its worker, so the last ones go only to idle threads.
-        if 0 < seconds < _longest(threads) and self._out >= threads:
+        # Dask leaves a queued task with its worker, so the first and last go only to idle threads.
+        if seconds < self._longest(threads) and self._out >= threads:
             raise StopIteration
         self._out += 1
         run = self._waiting.popleft()
@@ -101,8 +100,10 @@ class Bundler:
 
     def record(self, bundle: Bundle, ran: Ran | Exception) -> None:
         self._out -= 1
-        if isinstance(ran, Exception):
+        self._cold = self._cold or len(self._items) - self._left
+        if isinstance(ran, Exception) or bundle.place < self._cold:
             return
+        self._quickest = min(self._quickest, ran.seconds)
         self._seconds = _MEMORY * self._seconds + ran.seconds
         self._measured = _MEMORY * self._measured + ran.items
         if undone := range(bundle.place + ran.items, bundle.place + len(bundle.items)):
@@ -113,8 +114,12 @@ class Bundler:
         if not self._seconds:
             return 1, 0.0
         each = self._seconds / self._measured
-        seconds = task_seconds(self._left * each, threads)
+        seconds = task_seconds(self._left * each, threads, self._longest(threads))
         return max(1, round(seconds / each)), seconds
+
+    def _longest(self, threads: int) -> float:
+        for_storage = min(self._quickest / _WAITING_SHARE, MOST_SECONDS)
+        return max(SECONDS, for_storage, threads * _SCHEDULING / _SCHEDULER_SHARE)
 
     def _must_wait_for_a_measure(self) -> bool:
         """Single items go out no faster than the scheduler can take them."""
