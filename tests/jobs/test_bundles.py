@@ -90,3 +90,8 @@ def test_a_failure_names_the_items_of_its_task_and_stops_no_other():
     [failed] = [items for items, outcome in attempts if isinstance(outcome, Exception)]
     assert 50 in failed
     assert sum(outcome for items, outcome in attempts if items != failed) == 4950 - sum(failed)
+
+
+def test_no_item_is_dropped_when_every_task_fails_at_once():
+    attempts = Runner().attempt_bundles(lambda *_: 1 / 0, None, range(500), Control())
+    assert [item for items, _ in attempts for item in items] == [*range(500)]

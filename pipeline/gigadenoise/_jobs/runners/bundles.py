@@ -124,4 +124,4 @@ class Bundler:
     def _must_wait_for_a_measure(self) -> bool:
         """Single items go out no faster than the scheduler can take them."""
         allowed = _FIRST_TASKS + (time.monotonic() - self._start) / _SCHEDULING
-        return not self._measured and len(self._items) - self._left >= allowed
+        return self._out > 0 and not self._measured and len(self._items) - self._left >= allowed

@@ -58,7 +58,10 @@ class Folder:
         self._try(lambda: self._write(key, data))
 
     def replace(self, key: str, data: bytes) -> None:
-        """Write a file so that a power cut leaves the old one or the new, and never a blank."""
+        """Write a file so that a power cut leaves the old one or the new, and never a blank.
+
+        The folder's own name then lasts too.
+        """
         self.write(key, data)
 
     def write_json(self, key: str, content: dict[str, Any]) -> None:
@@ -166,6 +169,7 @@ class _LocalFolder(Folder):
     def replace(self, key: str, data: bytes) -> None:
         self._try(lambda: self._write(key, data, sync_first=True))
         self._sync_names([key])
+        durable.sync_folders([os.path.dirname(self._root)])
 
     def _write(self, key: str, data: bytes, sync_first: bool = False) -> None:
         # What a killed writer leaves in the work folder goes when the job ends.
@@ -198,7 +202,7 @@ class _LocalFolder(Folder):
 
     def _sync_names(self, keys: list[str]) -> None:
         folders = {key[:end] for key in keys for end, letter in enumerate(key) if letter == "/"}
-        durable.sync_folders([*map(self._path, folders), self._root, os.path.dirname(self._root)])
+        durable.sync_folders([*map(self._path, folders), self._root])
 
     def _names(self, key: str) -> list[str]:
         return os.listdir(self._path(key))
