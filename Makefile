@@ -4,14 +4,14 @@ VENV ?= .venv
 DATA ?= ../shared/data
 BIN = $(VENV)/bin
 
-.PHONY: install demo test lint benchmark
+.PHONY: install demo test lint docs benchmark
 
 install: $(VENV)/has-demo
 
 demo: $(VENV)/has-demo
 	$(BIN)/python workflows/demo.py
 
-test: $(VENV)/has-test $(VENV)/bioformats $(if $(shell command -v npm),$(VENV)/azurite) $(VENV)/azurite/ready
+test: $(VENV)/has-test $(VENV)/bioformats $(VENV)/azurite/ready
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/has-lint
@@ -20,13 +20,18 @@ lint: $(VENV)/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# The manual as a site, in build/site. A broken link fails it.
+docs: $(VENV)/has-docs
+	$(BIN)/mkdocs build
+
 # The fastest peer needs Python 3.12 or later. Keep the machine idle: this takes 30 minutes.
 benchmark: $(BIN)/uv
 	$(BIN)/uv pip install -q --python $(BIN)/python --compile-bytecode -e '.[s3]' --group benchmark
 	$(BIN)/python workflows/benchmarks/quality.py --data $(DATA)
 	$(BIN)/python workflows/benchmarks/speed.py --data $(DATA)
+	$(BIN)/python workflows/benchmarks/speed.py --data $(DATA) --avx2
 	$(BIN)/python workflows/benchmarks/throughput.py --data $(DATA)
-	$(BIN)/python workflows/benchmarks/small_images.py --data $(DATA)
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python workflows/benchmarks/small_images.py --data $(DATA)
 	$(BIN)/python workflows/benchmarks/stacks.py --data $(DATA)
 	$(BIN)/python workflows/benchmarks/latency.py
 
@@ -46,11 +51,6 @@ $(VENV)/azurite/ready:
 	    npm install --prefix $(@D) --loglevel error --no-audit --no-fund --no-package-lock \
 	        --no-update-notifier --ignore-scripts azurite@3.35.0 && touch $@; \
 	else echo "npm is missing, so the tests of az:// will skip"; fi
-
-# Microsoft's emulator of Azure storage. Later ones need Node.js 22.
-$(VENV)/azurite: | $(BIN)/uv
-	npm install --silent --no-audit --no-fund --no-package-lock --prefix $@.part azurite@3.35.0
-	mv $@.part $@
 
 $(VENV)/has-%: pyproject.toml $(BIN)/uv
 	$(BIN)/uv pip install -q --python $(BIN)/python --compile-bytecode -e '.[$*]'

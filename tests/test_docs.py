@@ -1,47 +1,35 @@
 """The manual's examples run as they stand, and its links lead somewhere."""
 
-import os
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import imageio.v3 as iio
 import pytest
 import skimage.data
 
+from workflows.manual import samples
+from workflows.manual.examples import examples_of, run_examples
+
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
-# Examples with these need a checkout, or a cluster or bucket of the reader's own.
-NEEDS_MORE = re.compile(r"^(\$ )?(make|pip|dask|kubectl|docker) |://|--cluster|workflows/", re.M)
 
-
-def examples(page):
-    blocks = re.findall(r"^```(python|sh|console)\n(.*?)^```", page.read_text(), re.M | re.S)
-    return [(language, code) for language, code in blocks if not NEEDS_MORE.search(code)]
-
-
-def as_script(language, code):
-    if language == "console":
-        return "\n".join(line[2:] for line in code.splitlines() if line.startswith("$ "))
-    return code
-
-
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples_of, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    if page.parent.name == "walk-throughs":
+        samples.write_all()
     iio.imwrite("photo.png", skimage.data.camera()[:200, 150:400])
-    names = {}
-    for language, code in examples(page):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        else:
-            script = as_script(language, code)
-            done = subprocess.run(["bash", "-ec", script], capture_output=True, text=True)
-            assert done.returncode == 0, f"{script}\n{done.stderr}"
+    run_examples(page)
+
+
+def test_the_samples_replace_no_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("slide.tif").write_text("mine")
+    with pytest.raises(SystemExit, match=r"slide\.tif is here already"):
+        samples.write_all()
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
 def anchors(page):

@@ -49,6 +49,8 @@ def local_pass(image, method, most, tilted):
             covariance = matrix @ matrix.T / 256
             gain, rank = wiener_filter(covariance, method, noise, stop, damping, 36)
             gain = np.eye(36) if rank > most else gain * (not is_chance(covariance, method, noise))
+            if not tilted and np.mean((image[y : y + 21, x : x + 21] - mean[0, 0]) ** 2) < 1.11:
+                gain = np.zeros((36, 36))
             estimates = (gain @ matrix + mean).reshape(6, 6, 16, 16)
             weight = window * 144 / (1 + gain.trace())
             for i, j in np.ndindex(6, 6):
@@ -111,14 +113,23 @@ def filter_group(patches, pilots, plan, method):
     return estimates, np.floor(4096 / penalties + 1)
 
 
+def roughness(patch):
+    trends = np.stack([np.ones((8, 8)), *np.indices((8, 8))]).reshape(3, 64).T
+    return np.mean((patch.ravel() - trends @ np.linalg.lstsq(trends, patch.ravel())[0]) ** 2)
+
+
 def refine(image, estimate, plan, method, margin=40):
     noisy, earlier = (np.pad(plane, margin, "symmetric") for plane in (image, estimate))
     pilot = earlier + plan.pilot_share * (noisy - earlier)
     guide = earlier + plan.guide_share * (noisy - earlier)
-    sums, weights = np.zeros_like(noisy), np.full_like(noisy, 1e-30)
+    weights = np.full_like(noisy, 1 + 4096 * plan.inertia)
+    sums = weights * earlier
     rows, columns = ([i + margin for i in range(-5, n) if i % 4 == plan.phase] for n in image.shape)
     for y in rows:
         for x in columns:
+            bar = [[0, 2], [2, 1]][(y - margin) // 4 % 2][(x - margin) // 4 % 2]
+            if roughness(earlier[y : y + 8, x : x + 8]) <= plan.roughnesses[bar]:
+                continue
             kind = sum(guide[y : y + 8, x : x + 8].var() > bar for bar in plan.contrasts)
             size = plan.sizes[kind]
             corners = nearest(guide, y, x, plan.members[kind], plan.nearness) + np.array([y, x])

@@ -8,6 +8,7 @@ from skimage import data as photographs
 
 from gigadenoise._numerics import presets
 from gigadenoise._numerics.denoisers import white
+from gigadenoise._numerics.denoisers.groups import anchors
 from gigadenoise._numerics.denoisers.groups.rounds import refine
 from gigadenoise._numerics.placed import Placed
 from gigadenoise._numerics.settings import METHODS, Settings
@@ -150,6 +151,25 @@ def test_a_faint_channel_takes_no_structure_from_a_bright_one(preset, faint_cont
     shared = ndimage.uniform_filter(detail(error) * detail(bright), 16)
     assert rms(shared / np.sqrt(ndimage.uniform_filter(detail(bright) ** 2, 16))) < 0.015
     assert rms(error) < rms(denoise(noisy[1], preset=preset) - faint) + 0.04
+
+
+def test_the_smoother_a_picture_the_fewer_anchors_it_has():
+    y, x = np.mgrid[:80, :80]
+    grain = np.random.default_rng(0).standard_normal((1, 80, 80))
+    shares = []
+    for level in (0, 0.02, 0.2, 2):
+        estimate = Placed((y / 2 + x / 3 + level * grain).astype(np.float32), 0, 0)
+        found = anchors.rough_anchors(estimate, Box(1, 1, 65, 65), (1e-4, 1e-2, 1))
+        shares.append(found[1:-1, 1:-1].mean())
+    assert shares == [0, 0.25, 0.5, 1]
+
+
+@every_preset
+def test_no_seam_shows_where_background_is_passed_over(preset):
+    y, x = np.mgrid[:256, :256]
+    clean = 3 * np.exp(-((y - 128) ** 2 + (x - 128) ** 2) / 3000)
+    error = denoise(with_noise(clean), preset=preset) - clean
+    assert max(np.abs(np.diff(error, axis=axis)).max() for axis in (0, 1)) < 0.1
 
 
 def test_many_channels_are_all_denoised():

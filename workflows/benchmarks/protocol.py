@@ -36,6 +36,8 @@ class Images:
         self.folder, self.quick = folder, quick
 
     def __getitem__(self, name: str) -> list[np.ndarray]:
+        if name == "Kodak, grey":  # A third of them, for the sake of the slowest peer.
+            return [image @ np.array([0.299, 0.587, 0.114]) for image in self["Kodak"][::3]]
         paths = sorted(self.folder.glob(_PATTERNS[name]))
         if not paths:
             raise SystemExit(f"Nothing matches {self.folder / _PATTERNS[name]}; set --data.")
@@ -44,8 +46,11 @@ class Images:
         return [iio.imread(path) for path in paths]
 
 
-def parse_arguments(description: str | None) -> tuple[Images, Path]:
+def parse_arguments(description: str | None, **flags: str) -> tuple[Images, Path]:
+    """`flags` are a script's own, with their help. It looks for them in `sys.argv`."""
     parser = argparse.ArgumentParser(description=description)
+    for name, text in flags.items():
+        parser.add_argument(f"--{name}", action="store_true", help=text)
     parser.add_argument("--data", type=Path, required=True, help="the folder of test images")
     parser.add_argument("--output", type=Path, default=Path("output"), help="for plots and scratch")
     parser.add_argument("--quick", action="store_true", help="tiny inputs, to check the script")

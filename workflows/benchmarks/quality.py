@@ -11,6 +11,7 @@ import gigadenoise
 
 # The images, sigma, and BM3D's published figure.
 TABLE = (
+    ("Kodak", 25, ""),
     ("Set12", 15, 32.37),
     ("Set12", 25, 29.97),
     ("Set12", 50, 26.72),
@@ -18,7 +19,6 @@ TABLE = (
     ("flower", 50, 36.06),
     ("McMaster", 25, 31.66),
 )
-PAPER = {"pca": (37.81, 32.31, 24.50), "nystrom": (38.80, 34.02, 26.69)}
 SIGMAS = (10, 20, 50)
 
 
@@ -38,23 +38,6 @@ def print_presets(images: Images) -> None:
     print_table("PSNR in dB", ("Images", *PRESETS, "BM3D"), rows)
 
 
-def print_paper(images: Images) -> None:
-    clean, rows = images["flower"], []
-    for method, published in PAPER.items():
-        options = {"preset": "paper", "method": method}
-        results = [gigadenoise.denoise(with_noise(clean, s)[0], sigma=s, **options) for s in SIGMAS]
-        scores = [
-            gigadenoise.psnr(result, clean[0]) for result in results
-        ]  # The paper does not clip.
-        rows.append(
-            (method, *(f"{a:.2f} ({b:.2f})" for a, b in zip(scores, published, strict=True)))
-        )
-    header = ("Method", *(f"σ = {sigma}" for sigma in SIGMAS))
-    print_table(
-        "The paper preset on flower, unclipped, with the paper's figure in brackets", header, rows
-    )
-
-
 def print_estimates(images: Images) -> None:
     rows = []
     for name in ("flower", "leaves", "hdr", "deer"):
@@ -68,7 +51,7 @@ def print_estimates(images: Images) -> None:
 
 def main() -> None:
     images, _ = parse_arguments(__doc__)
-    for section in (print_presets, print_paper, print_estimates, *real_noise.SECTIONS):
+    for section in (print_presets, print_estimates, *real_noise.SECTIONS):
         section(images)
 
 

@@ -104,6 +104,19 @@ def print_spots(images: Images) -> None:
     print_table("Spots, by their matched signal to noise", ("", *PRESETS), rows)
 
 
+def print_means(images: Images) -> None:
+    """The photons of each area are counted by a camera with a gain of 2 and an offset of 100."""
+    rates, side = (0.5, 2, 20, 200), 64 if images.quick else 512
+    photons = np.random.default_rng(0).poisson(np.repeat(rates, side), (side, len(rates) * side))
+    results = [denoise(100 + 2 * photons.astype("u2"), preset=p, dtype="f4") for p in PRESETS]
+    rows = []
+    for index, rate in enumerate(rates):
+        area = np.s_[:, index * side + 16 : (index + 1) * side - 16]
+        means = [(result[area].mean(dtype=float) - 100) / 2 for result in results]
+        rows.append((rate, *(f"{mean / photons[area].mean() - 1:+.1%}" for mean in means)))
+    print_table("The change in an even area's mean", ("Photons a pixel", *PRESETS), rows)
+
+
 def print_clean(images: Images) -> None:
     rows = []
     for name in ("Set12", "McMaster", "Kodak"):
@@ -112,4 +125,4 @@ def print_clean(images: Images) -> None:
     print_table("Clean photographs, in dB from their input", ("Images", "Median", "Worst"), rows)
 
 
-SECTIONS = (print_kinds, print_defects, print_mosaics, print_spots, print_clean)
+SECTIONS = (print_kinds, print_defects, print_mosaics, print_spots, print_means, print_clean)

@@ -1,6 +1,7 @@
 """PSNR and megapixels per CPU-second of our presets and their peers, in memory."""
 
 import os
+import sys
 import time
 from collections.abc import Sequence
 from itertools import product
@@ -16,20 +17,23 @@ from protocol import PRESETS, mean_psnr, parse_arguments, print_table, with_nois
 import gigadenoise
 
 # The images, their noise, and the factor on sigma that suits AVX2 BM3D there.
-CASES = {"Set12": (25, 1.4), "flower": (20, 1.6)}
+CASES = {"Kodak, grey": (25, 1.4), "Set12": (25, 1.4), "flower": (20, 1.6)}
 
 # Ours, the images and the peer.
 PAIRS = (
+    ("fast", "Kodak, grey", QUICK),
+    ("balanced", "Kodak, grey", CAREFUL),
+    ("best", "Kodak, grey", REFERENCE),
     ("fast", "flower", QUICK),
     ("fast", "Set12", QUICK),
     ("balanced", "flower", CAREFUL),
     ("balanced", "Set12", CAREFUL),
     ("best", "flower", CAREFUL),
-    ("best", "Set12", REFERENCE),
     ("paper", "flower", QUICK),
 )
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+popcnt,+f16c"}
 REPEATS = 10
-PATIENCE = 8.0  # Seconds after which a contender is not run again.
+PATIENCE = 5.0  # Seconds after which a contender is not run again.
 
 
 class Score(NamedTuple):
@@ -89,7 +93,7 @@ def print_ratios(scores: dict[str, dict[str, Score]]) -> None:
 
 
 def plot(scores: dict[str, dict[str, Score]], path: Path) -> None:
-    figure, panels = plt.subplots(1, len(scores), figsize=(11, 4), layout="constrained")
+    figure, panels = plt.subplots(1, len(scores), figsize=(14, 4), layout="constrained")
     for panel, (case, results) in zip(panels, scores.items(), strict=True):
         line = [results[preset][::-1] for preset in PRESETS]
         panel.plot(*zip(*line, strict=True), "o-", color="C3", label="gigadenoise")
@@ -108,23 +112,28 @@ def plot(scores: dict[str, dict[str, Score]], path: Path) -> None:
 
 
 def main() -> None:
-    images, output = parse_arguments(__doc__)
+    images, output = parse_arguments(__doc__, avx2="use no more than the fastest peer does")
+    if like_for_like := "--avx2" in sys.argv:
+        os.environ.update(AVX2)  # Numba is first imported by a call of ours.
     use_one_core()
     scores = {}
     for case, (sigma, boost) in CASES.items():
         contenders = OURS | peers.installed(boost)
-        if case == "flower" or images.quick:
-            contenders.pop(REFERENCE, None)  # It would take minutes.
+        if like_for_like:
+            wanted = (*PRESETS, "paper", QUICK, CAREFUL)
+            contenders = {name: one for name, one in contenders.items() if name in wanted}
+        if case != "Kodak, grey" or images.quick:
+            contenders.pop(REFERENCE, None)  # It takes minutes.
         scores[case] = measure(contenders, images[case], sigma, 1 if images.quick else REPEATS)
     header = [f"{case}, σ = {CASES[case][0]}: {unit}" for case in CASES for unit in ("dB", "MP/s")]
     rows = []
-    for name in scores["Set12"]:
+    for name in scores["Kodak, grey"]:
         found = [results.get(name) for results in scores.values()]
         cells = [(f"{s.psnr:.2f}", f"{s.speed:.3g}") if s else ("", "") for s in found]
         rows.append((name, *(cell for pair in cells for cell in pair)))
     print_table("Per core", ("Denoiser", *header), rows)
     print_ratios(scores)
-    plot(scores, output / "speed.png")
+    plot(scores, output / f"speed{'-avx2' * like_for_like}.png")
 
 
 if __name__ == "__main__":

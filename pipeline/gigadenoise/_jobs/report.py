@@ -9,7 +9,14 @@ from gigadenoise._numerics.noise.model import NoiseModel
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """The outcome of a job. `to_dict` gives the object that `--json` prints."""
+    """The outcome of a job. `to_dict` gives the object that `--json` prints.
+
+    `source` and `target` are paths or URLs, without secrets. `dims`, `shape` and `dtype` are the
+    result's. `noise_left` is None if the image is too small or too blank to tell, and the PSNRs
+    are None without a reference. `seconds` are this call's, with the start of its cluster.
+    `warnings` say what was assumed, what `dtype` could not hold, and what the check of the result
+    found.
+    """
 
     source: str
     target: str

@@ -34,7 +34,7 @@ def denoise(
     settings: Settings,
     whiteness: Whiteness,
 ) -> Placed:
-    plans = settings.recipe.rounds
+    plans = settings.recipe.rounds if len(noisy.pixels) == 1 else settings.recipe.colour_rounds
     # Each pass works on the box and on as much around it as the later passes will look at.
     halos = range(sweep.HALO * len(plans), -1, -sweep.HALO)
     first, *later = (box.padded(width, image_shape) for width in halos)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gigadenoise._numerics.denoisers.colour import Colour
+from gigadenoise._numerics.denoisers.groups.anchors import STRIP, rough_anchors, strips_for
 from gigadenoise._numerics.denoisers.groups.channels import Group, contrast_at, filter_channels
 from gigadenoise._numerics.denoisers.groups.group_filter import (
     MOST_MEMBERS,
@@ -26,6 +27,7 @@ from gigadenoise._numerics.denoisers.groups.mean_patch import CELLS, SQUARE
 from gigadenoise._numerics.denoisers.subspace import ONE
 from gigadenoise._numerics.linalg.scratch import EigenScratch
 from gigadenoise._numerics.placed import Placed
+from gigadenoise._numerics.plane_rounds import Round
 from gigadenoise._numerics.simd.compiling import kernel, step
 from gigadenoise._numerics.simd.squares import add_square, load_square
 from gigadenoise._numerics.simd.vectors import (
@@ -38,31 +40,34 @@ from gigadenoise._tiling import Box
 
 HALO = 2 * RADIUS + SQUARE - 1
 
-_STRIP = 256  # Anchors are visited in strips this wide, whose distances stay in the cache.
-_HEAVIEST = np.float32(4096)  # Weights are whole numbers, so that their running sums are eigen.
+_HEAVIEST = np.float32(4096)  # Weights are whole numbers, so that their running sums are exact.
 
 
 class Grouping(NamedTuple):
     """How groups are made. Triples are for anchors that are faint, middling and strong."""
 
-    phase: int
-    """Shifts the grid of anchors, so that passes do not repeat each other's groups."""
     sizes: tuple[int, int, int]
     members: tuple[int, int, int]
     contrasts: tuple[np.float32, np.float32]
     """The variances, in units of the noise's, at which an anchor is middling, and strong."""
-    nearness: np.float32
+    pilot_share: np.float32
     outlier_penalty: np.float32
     """Lowers the weight of members far from their group's mean."""
     trace_penalty: np.float32
     """Lowers the weight of groups whose filter lets much noise through."""
+
+    @classmethod
+    def of(cls, plan: Round) -> "Grouping":
+        faint, strong = map(np.float32, plan.contrasts)
+        shares = map(np.float32, (plan.pilot_share, plan.outlier_penalty, plan.trace_penalty))
+        return cls(plan.sizes, plan.members, (faint, strong), *shares)
 
 
 class _Planes(NamedTuple):
     """All cover the same box."""
 
     noisy: np.ndarray
-    pilot: np.ndarray
+    earlier: np.ndarray
     guide: np.ndarray
     sums: np.ndarray
     """The weighted sum of the estimates."""
@@ -72,66 +77,67 @@ class _Planes(NamedTuple):
 
 def denoise_groups(
     noisy: Placed,
-    pilot: np.ndarray,
-    guide: np.ndarray,
+    earlier: Placed,
     image_shape: tuple[int, int],
-    grouping: Grouping,
+    plan: Round,
     choices: GroupFilter,
     method: str,
 ) -> np.ndarray:
-    """Denoise all but the outer `HALO`. Patches are matched on the guide."""
+    """Denoise all but the outer `HALO`, with the help of an earlier estimate of the same box."""
     channels, height, width = noisy.pixels.shape
-    box = noisy.box.grown(-HALO)
-    sums, corners = np.zeros_like(noisy.pixels), np.zeros((height, width), np.int32)
-    planes = _Planes(noisy.pixels, pilot, guide, sums, corners)
-    group = Group.create(channels)
-    matcher = Matcher.create(_STRIP // CELL + 1, float(grouping.nearness) * channels)
+    box, guide = noisy.box.grown(-HALO), np.empty_like(noisy.pixels)
+    _mix(earlier.pixels.ravel(), noisy.pixels.ravel(), np.float32(plan.guide_share), guide.ravel())
+    # The system would hand over the untouched pages of `np.zeros` in small pieces, which is slower.
+    sums, corners = np.full(guide.shape, 0, np.float32), np.full((height, width), 0, np.int32)
+    planes = _Planes(noisy.pixels, earlier.pixels, guide, sums, corners)
+    grouping, group = Grouping.of(plan), Group.create(channels)
+    matcher = Matcher.create(STRIP // CELL + 1, plan.nearness * channels)
     scratch, eigen = GroupScratch.create(), EigenScratch.for_method(method, MOST_MEMBERS)
     colour = Colour.for_channels(channels)
-    for strip in _anchor_strips(box, image_shape, grouping.phase):
+    for strip in strips_for(box, image_shape, plan.phase):
+        rough = rough_anchors(earlier, strip, plan.roughnesses)
         local = strip.shifted(-noisy.top, -noisy.left)
-        _sweep(planes, local, grouping, choices, group, matcher, scratch, eigen, colour)
+        _sweep(planes, local, rough, grouping, choices, group, matcher, scratch, eigen, colour)
     result = Placed.empty(channels, box).pixels
-    _divide(sums, corners, np.zeros(width, np.float32), result)
+    shares = np.float32(1 - plan.carry), np.float32(1 + _HEAVIEST * plan.inertia)
+    _blend(planes, *shares, np.zeros(width, np.float32), result)
     return result
 
 
 @kernel
-def _divide(sums: np.ndarray, corners: np.ndarray, weights: np.ndarray, result: np.ndarray) -> None:
-    """Divide by each pixel's total weight: the sum of the corners above it and to its left."""
+def _mix(earlier: np.ndarray, noisy: np.ndarray, share: np.float32, mixed: np.ndarray) -> None:
+    for at in range(len(mixed)):
+        mixed[at] = earlier[at] + share * (noisy[at] - earlier[at])
+
+
+@kernel
+def _blend(
+    planes: _Planes, share: np.float32, inertia: np.float32, weights: np.ndarray, result: np.ndarray
+) -> None:
+    """A pixel's total weight is the sum of the corners above it and to its left."""
     channels, height, width = result.shape
     for y in range(1, HALO + height):
-        line, above, running = corners[y], corners[y - 1], 0
+        line, above, running = planes.corners[y], planes.corners[y - 1], 0
         for x in range(len(line)):
             line[x] += above[x]
-        if y >= HALO:
-            for x in range(HALO + width):
-                running += line[x]
-                weights[x] = running
-            for channel in range(channels):
-                for x in range(width):
-                    result[channel, y - HALO, x] = sums[channel, y, HALO + x] / weights[HALO + x]
-
-
-def _anchor_strips(box: Box, image_shape: tuple[int, int], phase: int) -> list[Box]:
-    """The top left corners of all anchors that touch the image and can reach the box."""
-
-    def first(start: int) -> int:
-        start = max(start - RADIUS, 1) - (SQUARE - 2)
-        return start + (phase - start) % CELL
-
-    top, left = first(box.top), first(box.left)
-    bottom = min(box.bottom + RADIUS, image_shape[0])
-    right = min(box.right + RADIUS, image_shape[1])
-    # Strips lie on the image's grid too, since they set the order of the sums.
-    starts = range(left - (left - phase + SQUARE) % _STRIP, right, _STRIP)
-    return [Box(top, max(x, left), bottom, min(x + _STRIP, right)) for x in starts]
+        if y < HALO:
+            continue
+        for x in range(HALO + width):
+            running += line[x]
+            weights[x] = running
+        for channel in range(channels):
+            sums, earlier = planes.sums[channel, y, HALO:], planes.earlier[channel, y, HALO:]
+            for x in range(width):
+                change = sums[x] - weights[HALO + x] * earlier[x]
+                change *= share / (weights[HALO + x] + inertia)
+                result[channel, y - HALO, x] = earlier[x] + change
 
 
 @kernel
 def _sweep(
     planes: _Planes,
     anchors: Box,
+    rough: np.ndarray,
     grouping: Grouping,
     choices: GroupFilter,
     group: Group,
@@ -141,10 +147,12 @@ def _sweep(
     colour: Colour | None,
 ) -> None:
     width = planes.noisy.shape[2]
-    for y in range(anchors.top - CELL, anchors.bottom, CELL):
+    for row, y in enumerate(range(anchors.top - CELL, anchors.bottom, CELL)):
+        here, below = rough[row], rough[row + 1]
         for column, x in enumerate(range(anchors.left - CELL, anchors.right, CELL)):
-            measure_cell(planes.guide, (y + CELL) * width + x + CELL, column, matcher)
-            if y < anchors.top or x < anchors.left:
+            if here[column] or here[column + 1] or below[column] or below[column + 1]:
+                measure_cell(planes.guide, (y + CELL) * width + x + CELL, column, matcher)
+            if not here[column]:
                 continue
             contrast = contrast_at(planes.guide, y * width + x)
             kind = int(contrast > grouping.contrasts[0]) + int(contrast > grouping.contrasts[1])
@@ -152,26 +160,28 @@ def _sweep(
             inset = (SQUARE - size) // 2
             anchor = (y + inset) * width + x + inset
             count = choose_members(grouping.members[kind], anchor, width, matcher, group.members)
-            _gather(planes, count, size, group, scratch.masks)
+            _gather(planes, count, size, grouping.pilot_share, group, scratch.masks)
             trace = filter_channels(group, count, size, choices, scratch, eigen, colour)
             _scatter(planes, count, size, trace, grouping, group, scratch)
 
 
 @step
-def _gather(planes: _Planes, count: int, size: int, group: Group, masks: np.ndarray) -> None:
+def _gather(
+    planes: _Planes, count: int, size: int, share: np.float32, group: Group, masks: np.ndarray
+) -> None:
     channels, height, width = planes.noisy.shape
     mask = load_wide(masks, size * CELLS, CELLS)
     for channel in range(channels):
         plane = channel * height * width
-        anchor = load_square(planes.pilot, plane + group.members[0], width)
+        anchor = load_square(planes.earlier, plane + group.members[0], width)
         level = group.levels[channel] = total(anchor * mask) / np.float32(size * size)
         for member in range(count):
-            source, target = (
-                plane + group.members[member],
-                (channel * MOST_MEMBERS + member) * CELLS,
-            )
-            store(group.patches, target, (load_square(planes.noisy, source, width) - level) * mask)
-            store(group.pilots, target, (load_square(planes.pilot, source, width) - level) * mask)
+            source = plane + group.members[member]
+            noisy = (load_square(planes.noisy, source, width) - level) * mask
+            earlier = (load_square(planes.earlier, source, width) - level) * mask
+            target = (channel * MOST_MEMBERS + member) * CELLS
+            store(group.patches, target, noisy)
+            store(group.pilots, target, fma(noisy - earlier, share, earlier))
 
 
 @step

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gigadenoise._numerics.denoisers.colour import Colour, fit_rotation, part_unlike_planes, rotate
+from gigadenoise._numerics.denoisers.local.background import CHANCE_VARIANCE, mean_and_variance
 from gigadenoise._numerics.denoisers.local.blending import (
     SPACING,
     Blend,
@@ -43,6 +44,7 @@ from gigadenoise._tiling import Box
 
 HALO = SIDE - 1
 
+_FULL_WEIGHT = np.float32(SPACING * SPACING)
 _LAST_COLUMNS = tuple(range(LINE - SIDE, LINE - SIDE + LANES))
 _DETAIL_LAG = 4  # Pixels apart: within a patch, yet far enough for detail to outweigh noise.
 _DETAIL_NOISE = np.float32(4 * LANES * (SIDE - _DETAIL_LAG))  # Two differences at each pixel.
@@ -114,10 +116,18 @@ def _sweep(
     colour: Colour | None,
 ) -> None:
     channels, height, width = result.pixels.shape
+    stride = noisy.pixels.shape[2]
     # Regions lie on a grid of the image's coordinates; `top` and `left` count from the result's.
     for top in range((HALO - result.top) % SPACING - HALO, height, SPACING):
         for left in range((HALO - result.left) % SPACING - HALO, width, SPACING):
             y, x = result.top + top - noisy.top, result.left + left - noisy.left
+            if colour is None and not len(region.ramps):
+                mean, variance = mean_and_variance(
+                    noisy.pixels, y * stride + x, stride, blend.taper
+                )
+                if variance < CHANCE_VARIANCE * shrinkage.chance:
+                    add_mean(blend, 0, left, mean, _FULL_WEIGHT)
+                    continue
             for channel in range(channels):
                 _gather(noisy.pixels, channel, y, x, region, scratch.cover)
             if colour is not None:
@@ -186,7 +196,7 @@ def _put_back(
     colour: Colour | None,
 ) -> None:
     trace, start = _channel_trace(channel, region.traces, colour), channel * AREA
-    weight = np.float32(SPACING * SPACING) / (ONE + trace)
+    weight = _FULL_WEIGHT / (ONE + trace)
     add_mean(blend, channel, left, region.means[channel], weight)
     for ramp in range(len(region.ramps)):
         for at in range(0, AREA, LINE):
