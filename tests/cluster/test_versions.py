@@ -2,18 +2,21 @@
 
 import pickle
 import sys
+import time
 
 import dask
 import dask.array as da
 import numpy as np
 import pytest
 import yaml
-from distributed import Client, LocalCluster, Scheduler, Worker, versions
+from distributed import Client, LocalCluster, Scheduler, Worker, get_worker, versions
 from distributed.protocol import pickle as wire
 
 import gigadenoise
 from gigadenoise import InputError
+from gigadenoise._jobs.control import Control
 from gigadenoise._jobs.reproducibility import release
+from gigadenoise._jobs.runners import dask_runner
 from gigadenoise._jobs.runners.preflight import require_release
 from tests.jobs.support import QUICK, noisy, save
 
@@ -111,6 +114,27 @@ def test_the_first_worker_of_an_empty_cluster_is_checked(client, paths, claim):
     client.cluster.scale(1)
     with pytest.raises(InputError, match=f"The worker at .* {OTHER_PYTHON}"):
         job.result()
+
+
+def test_of_many_workers_a_sample_is_checked_first_and_the_rest_on_their_first_task(
+    client, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(dask_runner, "_MOST_CHECKED_FIRST", 2)
+    client.cluster.scale(4)
+    client.wait_for_workers(4)
+    runner = dask_runner.DaskRunner(client).with_worker_check(sign_in, tmp_path, Control())
+    assert len([*tmp_path.iterdir()]) == 2
+    used = set(runner.map(own_port, None, range(40), Control()))
+    assert len(used) > 2 and used <= {path.name for path in tmp_path.iterdir()}
+
+
+def sign_in(folder, address):
+    (folder / address.rpartition(":")[2]).touch()
+
+
+def own_port(shared, item):
+    time.sleep(0.01)
+    return get_worker().address.rpartition(":")[2]
 
 
 def test_one_that_joins_later_checks_itself():

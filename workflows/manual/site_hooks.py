@@ -21,3 +21,7 @@ def on_files(files: Files, config: Any) -> Files:
     for name, text in pages.items():
         files.append(File.generated(config, name, content=re.sub(r"\]\(docs/", "](", text)))
     return files
+
+
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    return markdown.replace("](../CONTRIBUTING.md", "](CONTRIBUTING.md")

@@ -18,7 +18,8 @@ from gigadenoise._numerics.simd.vectors import LANES, load, shuffle, store
 from gigadenoise._tiling import Box
 
 _SCALES = 3
-# Picked on Set12 and flower. PCA takes off more: chance lifts a sample's leading eigenvalues.
+# Picked on Set12 and flower. workflows/fitting gains 0.01 dB on them, with a slower `stop`.
+# PCA takes off more: chance lifts a sample's leading eigenvalues.
 _SHRINKAGE = {
     "nystrom": Shrinkage.of(noise=1.15, stop=0.15, damping=0.8),
     "pca": Shrinkage.of(noise=1.9, stop=0.05, damping=0.7),
