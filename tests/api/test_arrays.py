@@ -162,7 +162,7 @@ def test_a_terapixel_job_starts_with_no_plan_of_its_size(tmp_path):
     zarr.create_array(tmp_path / "in.zarr", shape=shape, chunks=(2048, 2048), dtype="u1")
 
     def stop(now):
-        if now.done == 5:
+        if now.done >= 5:
             raise KeyboardInterrupt(now.total)
 
     with pytest.raises(KeyboardInterrupt, match=str(489**2)):

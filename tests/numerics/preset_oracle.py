@@ -122,13 +122,14 @@ def refine(image, estimate, plan, method, margin=40):
     noisy, earlier = (np.pad(plane, margin, "symmetric") for plane in (image, estimate))
     pilot = earlier + plan.pilot_share * (noisy - earlier)
     guide = earlier + plan.guide_share * (noisy - earlier)
-    weights = np.full_like(noisy, 1 + 4096 * plan.inertia)
-    sums = weights * earlier
+    sums, weights = np.zeros_like(noisy), np.full_like(noisy, 1e-30)
     rows, columns = ([i + margin for i in range(-5, n) if i % 4 == plan.phase] for n in image.shape)
     for y in rows:
         for x in columns:
             bar = [[0, 2], [2, 1]][(y - margin) // 4 % 2][(x - margin) // 4 % 2]
-            if roughness(earlier[y : y + 8, x : x + 8]) <= plan.roughnesses[bar]:
+            if roughness(earlier[square := np.s_[y : y + 8, x : x + 8]]) <= plan.roughnesses[bar]:
+                sums[square] += int(1 + 4096 * plan.inertia) * earlier[square]
+                weights[square] += int(1 + 4096 * plan.inertia)
                 continue
             kind = sum(guide[y : y + 8, x : x + 8].var() > bar for bar in plan.contrasts)
             size = plan.sizes[kind]

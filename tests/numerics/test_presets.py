@@ -169,7 +169,10 @@ def test_no_seam_shows_where_background_is_passed_over(preset):
     y, x = np.mgrid[:256, :256]
     clean = 3 * np.exp(-((y - 128) ** 2 + (x - 128) ** 2) / 3000)
     error = denoise(with_noise(clean), preset=preset) - clean
-    assert max(np.abs(np.diff(error, axis=axis)).max() for axis in (0, 1)) < 0.1
+    for axis in (0, 1):  # Steps would gather at some places of the anchors' grid.
+        steps = np.moveaxis(np.diff(error, axis=axis), axis, 0)
+        by_place = [rms(steps[place::8]) for place in range(8)]
+        assert max(by_place) < min(1.5 * min(by_place), 0.015)
 
 
 def test_many_channels_are_all_denoised():

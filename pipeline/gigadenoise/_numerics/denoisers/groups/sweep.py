@@ -28,7 +28,7 @@ from gigadenoise._numerics.denoisers.subspace import ONE
 from gigadenoise._numerics.linalg.scratch import EigenScratch
 from gigadenoise._numerics.placed import Placed
 from gigadenoise._numerics.plane_rounds import Round
-from gigadenoise._numerics.simd.compiling import kernel, step
+from gigadenoise._numerics.simd.compiling import inline, kernel, step
 from gigadenoise._numerics.simd.squares import add_square, load_square
 from gigadenoise._numerics.simd.vectors import (
     fma,
@@ -55,12 +55,14 @@ class Grouping(NamedTuple):
     """Lowers the weight of members far from their group's mean."""
     trace_penalty: np.float32
     """Lowers the weight of groups whose filter lets much noise through."""
+    inertia: np.int32
 
     @classmethod
     def of(cls, plan: Round) -> "Grouping":
         faint, strong = map(np.float32, plan.contrasts)
         shares = map(np.float32, (plan.pilot_share, plan.outlier_penalty, plan.trace_penalty))
-        return cls(plan.sizes, plan.members, (faint, strong), *shares)
+        inertia = np.int32(1 + _HEAVIEST * plan.inertia)
+        return cls(plan.sizes, plan.members, (faint, strong), *shares, inertia)
 
 
 class _Planes(NamedTuple):
@@ -99,8 +101,7 @@ def denoise_groups(
         local = strip.shifted(-noisy.top, -noisy.left)
         _sweep(planes, local, rough, grouping, choices, group, matcher, scratch, eigen, colour)
     result = Placed.empty(channels, box).pixels
-    shares = np.float32(1 - plan.carry), np.float32(1 + _HEAVIEST * plan.inertia)
-    _blend(planes, *shares, np.zeros(width, np.float32), result)
+    _blend(planes, np.float32(plan.carry), np.zeros(width, np.float32), result)
     return result
 
 
@@ -111,9 +112,7 @@ def _mix(earlier: np.ndarray, noisy: np.ndarray, share: np.float32, mixed: np.nd
 
 
 @kernel
-def _blend(
-    planes: _Planes, share: np.float32, inertia: np.float32, weights: np.ndarray, result: np.ndarray
-) -> None:
+def _blend(planes: _Planes, carry: np.float32, weights: np.ndarray, result: np.ndarray) -> None:
     """A pixel's total weight is the sum of the corners above it and to its left."""
     channels, height, width = result.shape
     for y in range(1, HALO + height):
@@ -128,9 +127,8 @@ def _blend(
         for channel in range(channels):
             sums, earlier = planes.sums[channel, y, HALO:], planes.earlier[channel, y, HALO:]
             for x in range(width):
-                change = sums[x] - weights[HALO + x] * earlier[x]
-                change *= share / (weights[HALO + x] + inertia)
-                result[channel, y - HALO, x] = earlier[x] + change
+                mean = sums[x] / weights[HALO + x]
+                result[channel, y - HALO, x] = mean + carry * (earlier[x] - mean)
 
 
 @kernel
@@ -153,6 +151,8 @@ def _sweep(
             if here[column] or here[column + 1] or below[column] or below[column + 1]:
                 measure_cell(planes.guide, (y + CELL) * width + x + CELL, column, matcher)
             if not here[column]:
+                if row and column:
+                    _keep(planes, y * width + x, grouping.inertia)
                 continue
             contrast = contrast_at(planes.guide, y * width + x)
             kind = int(contrast > grouping.contrasts[0]) + int(contrast > grouping.contrasts[1])
@@ -205,8 +205,23 @@ def _scatter(
             patch = load_wide(group.patches, (channel * MOST_MEMBERS + member) * CELLS, CELLS)
             estimate = fma(mask, group.levels[channel], patch) * np.float32(weight)
             add_square(planes.sums, channel * height * width + at, width, estimate)
-        corners = planes.corners.flat
-        corners[at] += weight
-        corners[at + size] -= weight
-        corners[at + size * width] -= weight
-        corners[at + size * width + size] += weight
+        _add_weight(planes.corners, at, size, weight)
+
+
+@step
+def _keep(planes: _Planes, at: int, weight: np.int32) -> None:
+    """The earlier estimate stands in for the group of an anchor that is passed over."""
+    channels, height, width = planes.noisy.shape
+    for start in range(at, at + channels * height * width, height * width):
+        patch = load_square(planes.earlier, start, width)
+        add_square(planes.sums, start, width, patch * np.float32(weight))
+    _add_weight(planes.corners, at, SQUARE, weight)
+
+
+@inline
+def _add_weight(corners: np.ndarray, at: int, size: int, weight: np.int32) -> None:
+    below = at + size * corners.shape[1]
+    corners.flat[at] += weight
+    corners.flat[at + size] -= weight
+    corners.flat[below] -= weight
+    corners.flat[below + size] += weight
