@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from skimage import data as photographs
 
+import gigadenoise
 from gigadenoise._numerics import presets
 from gigadenoise._numerics.denoisers import white
-from gigadenoise._numerics.denoisers.groups import anchors
+from gigadenoise._numerics.denoisers.groups import anchors, sweep
 from gigadenoise._numerics.denoisers.groups.rounds import refine
 from gigadenoise._numerics.placed import Placed
 from gigadenoise._numerics.settings import METHODS, Settings
@@ -172,7 +173,18 @@ def test_no_seam_shows_where_background_is_passed_over(preset):
     for axis in (0, 1):  # Steps would gather at some places of the anchors' grid.
         steps = np.moveaxis(np.diff(error, axis=axis), axis, 0)
         by_place = [rms(steps[place::8]) for place in range(8)]
-        assert max(by_place) < min(1.5 * min(by_place), 0.015)
+        assert max(by_place) < min(2 * min(by_place), 0.012)
+
+
+def test_with_a_photon_a_pixel_no_anchor_is_passed_over(monkeypatch):
+    bars, find = [], sweep.rough_anchors
+    monkeypatch.setattr(
+        sweep, "rough_anchors", lambda *given: bars.append(given[2]) or find(*given)
+    )
+    for rate, is_thinned in ((0.8, False), (50, True)):
+        photons = np.random.default_rng(0).poisson(rate, (96, 96)).astype(np.uint16)
+        gigadenoise.denoise(photons, preset="balanced", noise="poisson")
+        assert any(bars[-1]) == is_thinned
 
 
 def test_many_channels_are_all_denoised():

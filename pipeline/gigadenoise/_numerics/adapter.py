@@ -31,6 +31,7 @@ _NOWHERE = np.empty((0, 2), np.intp)
 
 _RIM = 8
 
+_STARVED = 1.5  # Photons a pixel.
 _STARVED_MARGIN = 1.15
 """With about a photon a pixel, chance makes higher peaks than Gaussian noise would."""
 
@@ -182,7 +183,7 @@ class NoiseAdapter:
         clean = self._whitened(noisy, part.padded(spots.HALO))
         # A weak filter leaves the noise as strong as ever, and its peaks are no spots.
         levels = self.colouring.blurred_sigmas(spots.WIDTHS) / min(self.strength, 1)
-        levels *= [[_STARVED_MARGIN if noise.photons < 1.5 else 1] for noise in self.noises]
+        levels *= [[_STARVED_MARGIN if noise.photons < _STARVED else 1] for noise in self.noises]
         for z, bundle in product(part.planes, white.bundles(len(levels), self.settings)):
             before, after = (p._replace(pixels=p.pixels[bundle]) for p in (noisy[z], clean[z]))
             spots.restore_spots(before, after, part.box, part.image_shape, levels[bundle])
@@ -192,7 +193,8 @@ class NoiseAdapter:
         """Whiten, denoise, and subtract what was removed, no longer white, from the input."""
         colouring = self.colouring
         if colouring.is_white:
-            return self._denoised(noisy, part, white.WHITE)
+            is_starved = any(noise.photons < _STARVED for noise in self.noises)
+            return self._denoised(noisy, part, Whiteness(is_starved=is_starved))
         whitened = {z: p._replace(pixels=colouring.whiten(p.pixels)) for z, p in noisy.items()}
         wider = part.padded(colouring.halo)
         clean = self._denoised(whitened, wider, Whiteness(colouring.variances, is_exact=False))

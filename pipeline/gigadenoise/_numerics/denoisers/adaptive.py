@@ -21,6 +21,8 @@ class Whiteness(NamedTuple):
     variances: tuple[float, ...] = (1.0, 1.0, 1.0)
     """Of the noise at full, half and quarter resolution."""
     is_exact: bool = True
+    is_starved: bool = False
+    """With about a photon a pixel, rounds find structure where the local pass sees background."""
 
 
 def halo(settings: Settings) -> int:
@@ -35,6 +37,8 @@ def denoise(
     whiteness: Whiteness,
 ) -> Placed:
     plans = settings.recipe.rounds if len(noisy.pixels) == 1 else settings.recipe.colour_rounds
+    if whiteness.is_starved:
+        plans = tuple(plan._replace(roughnesses=(0, 0, 0)) for plan in plans)
     # Each pass works on the box and on as much around it as the later passes will look at.
     halos = range(sweep.HALO * len(plans), -1, -sweep.HALO)
     first, *later = (box.padded(width, image_shape) for width in halos)
