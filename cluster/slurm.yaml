@@ -21,7 +21,7 @@ options:
     # Compiled kernels, which nodes of any type share.
     - export GIGADENOISE_KERNELS="$HOME/.cache/gigadenoise/kernels"
     # Keep a tile's memory for the next tile.
-    - export MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_TOP_PAD_=67108864
+    - export MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_TOP_PAD_=67108864 MALLOC_ARENA_MAX=1
   log_directory: slurm-logs
   # shared_temp_directory: /scratch/me  # For the workers' key, if they do not see your home.
   scheduler_options:

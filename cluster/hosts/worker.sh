@@ -13,7 +13,7 @@ shift 2
 # Compiled kernels, which hosts of any type may share. `gigadenoise warm` fills it beforehand.
 export GIGADENOISE_KERNELS="${GIGADENOISE_KERNELS-$HOME/.cache/gigadenoise/kernels}"
 # Keep a tile's memory for the next tile.
-export MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_TOP_PAD_=67108864
+export MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_TOP_PAD_=67108864 MALLOC_ARENA_MAX=1
 
 exec dask worker "$scheduler" --no-dashboard --dashboard-address 127.0.0.1:0 \
     --tls-ca-file "$certificates/ca.pem" \

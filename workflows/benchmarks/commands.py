@@ -22,15 +22,22 @@ class Run(NamedTuple):
         return pixels / self.seconds / 1e6
 
 
+def _resident(process: psutil.Process) -> int:
+    try:
+        return sum(one.memory_info().rss for one in (process, *process.children()))
+    except psutil.NoSuchProcess:
+        return 0
+
+
 def command(*arguments: object, **environment: str) -> Run:
-    """Run gigadenoise, and watch its resident memory."""
+    """Run gigadenoise, and watch the resident memory of all its processes."""
     line = [sys.executable, "-m", "gigadenoise", *map(str, arguments), "--json"]
     with tempfile.TemporaryFile() as printed:
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(line, stdout=printed, env=os.environ | environment)
         while process.poll() is None:
-            peak = max(peak, process.memory_info().rss)
-            time.sleep(0.02)
+            peak = max(peak, _resident(process))
+            time.sleep(0.05)
         seconds = time.perf_counter() - start
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, line)

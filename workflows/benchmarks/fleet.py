@@ -37,7 +37,7 @@ def seconds_of_a_tile(cluster: Loopback, across: int) -> float:
 
 def fleet_row(cluster: Loopback, workers: int, seconds: float, tiles: float) -> tuple[object, ...]:
     """Busy is the tiles' share of the workers' time, from the first's start to the last's end."""
-    folder, side = cluster.folder / "fleet", round(tiles**0.5) * TILE
+    folder, side = cluster.folder / f"{workers}-{tiles}", round(tiles**0.5) * TILE
     source, log = make_source(folder / "sparse.zarr", side, TILE, 1, TILE), folder / "tasks.txt"
     cluster.start_scheduler()
     cluster.start_sleepers(workers, seconds, log)
