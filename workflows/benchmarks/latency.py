@@ -85,29 +85,26 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a tiny image, to check the script")
     quick = parser.parse_args().quick
-    side, rounds = (CHUNK, 1) if quick else (32768, 2)
-    runs: dict[float, list[Run]] = {0: [], DELAY: []}
+    side = CHUNK if quick else 32768
     with s3_server() as (orders, options):
         write_source(SOURCE, side, options)
         if not quick:  # Loading the kernels would flatter the ratio.
             write_source(WARM_UP, 4096, options)
             timed(WARM_UP, 0, orders, options)
-        for delay in [*runs] * rounds:
-            runs[delay].append(timed(SOURCE, delay, orders, options))
-    best = {delay: min(own) for delay, own in runs.items()}
+        runs = {delay: timed(SOURCE, delay, orders, options) for delay in (0, DELAY)}
     rows = [
         (
             f"{delay * 1000:.0f} ms",
             f"{run.seconds:.1f}",
             f"{side**2 / run.seconds / 1e6:.1f}",
-            f"{best[0].seconds / run.seconds:.2f}",
+            f"{runs[0].seconds / run.seconds:.2f}",
             run.requests,
             f"{run.server_share:.0%}",
         )
-        for delay, run in best.items()
+        for delay, run in runs.items()
     ]
     header = ("Delay", "Seconds", "Mpixel/s", "Against none", "Requests", "Server's share of CPU")
-    print_table(f"S3 to S3: {side}² in chunks of {CHUNK}², best of {rounds}", header, rows)
+    print_table(f"S3 to S3: {side}² in chunks of {CHUNK}²", header, rows)
 
 
 if __name__ == "__main__":
