@@ -59,10 +59,15 @@ class Grouping(NamedTuple):
 
     @classmethod
     def of(cls, plan: Round) -> "Grouping":
-        faint, strong = map(np.float32, plan.contrasts)
-        shares = map(np.float32, (plan.pilot_share, plan.outlier_penalty, plan.trace_penalty))
-        inertia = np.int32(1 + _HEAVIEST * plan.inertia)
-        return cls(plan.sizes, plan.members, (faint, strong), *shares, inertia)
+        return cls(
+            plan.sizes,
+            plan.members,
+            (np.float32(plan.contrasts[0]), np.float32(plan.contrasts[1])),
+            np.float32(plan.pilot_share),
+            np.float32(plan.outlier_penalty),
+            np.float32(plan.trace_penalty),
+            np.int32(1 + _HEAVIEST * plan.inertia),
+        )
 
 
 class _Planes(NamedTuple):
