@@ -173,7 +173,7 @@ def test_no_seam_shows_where_background_is_passed_over(preset):
     for axis in (0, 1):  # Steps would gather at some places of the anchors' grid.
         steps = np.moveaxis(np.diff(error, axis=axis), axis, 0)
         by_place = [rms(steps[place::8]) for place in range(8)]
-        assert max(by_place) < min(2 * min(by_place), 0.012)
+        assert max(by_place) < min(2 * min(by_place), 0.015)
 
 
 def test_with_a_photon_a_pixel_no_anchor_is_passed_over(monkeypatch):

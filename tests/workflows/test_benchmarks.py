@@ -41,7 +41,7 @@ def test_the_quality_benchmark_scores_each_preset(run, data):
 
 def test_the_speed_benchmark_scores_a_peer_too(run, data, tmp_path):
     printed = run("benchmarks/speed.py", "--data", data)
-    assert float(cells(printed, "best")[0]) > float(cells(printed, "scikit-image NLM")[0]) > 25
+    assert float(cells(printed, "best")[2]) > float(cells(printed, "scikit-image NLM")[2]) > 25
     assert (tmp_path / "speed.png").exists()
 
 

@@ -143,6 +143,7 @@ BEST = (
     ),
 )
 
+# Its groups have the start's sizes: the fit's smaller ones let a bright channel into a faint one.
 BEST_COLOUR = (
     Round(
         guide_share=0.018,
@@ -150,7 +151,7 @@ BEST_COLOUR = (
         carry=0.118,
         phase=0,
         sizes=(6, 5, 4),
-        members=(14, 20, 23),
+        members=(17, 30, 43),
         contrasts=(0.254, 1.1),
         roughnesses=(0.001, 0.001, 0.05),
         inertia=6.27,
@@ -169,7 +170,7 @@ BEST_COLOUR = (
         carry=0.136,
         phase=2,
         sizes=(8, 8, 6),
-        members=(34, 27, 24),
+        members=(40, 20, 19),
         contrasts=(0.372, 0.696),
         roughnesses=(0.0001, 0.0003, 0.05),
         inertia=2.7,
@@ -188,7 +189,7 @@ BEST_COLOUR = (
         carry=0.199,
         phase=1,
         sizes=(8, 7, 5),
-        members=(84, 42, 23),
+        members=(76, 37, 40),
         contrasts=(0.224, 2.07),
         roughnesses=(5e-05, 0.0003, 0.01),
         inertia=0.94,
