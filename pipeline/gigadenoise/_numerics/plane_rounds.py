@@ -143,7 +143,7 @@ BEST = (
     ),
 )
 
-# Its groups have the start's sizes: the fit's smaller ones let a bright channel into a faint one.
+# The last round has more members than were fitted, or a bright channel would mark a faint one.
 BEST_COLOUR = (
     Round(
         guide_share=0.018,
@@ -151,7 +151,7 @@ BEST_COLOUR = (
         carry=0.118,
         phase=0,
         sizes=(6, 5, 4),
-        members=(17, 30, 43),
+        members=(14, 20, 23),
         contrasts=(0.254, 1.1),
         roughnesses=(0.001, 0.001, 0.05),
         inertia=6.27,
@@ -170,7 +170,7 @@ BEST_COLOUR = (
         carry=0.136,
         phase=2,
         sizes=(8, 8, 6),
-        members=(40, 20, 19),
+        members=(34, 27, 24),
         contrasts=(0.372, 0.696),
         roughnesses=(0.0001, 0.0003, 0.05),
         inertia=2.7,
