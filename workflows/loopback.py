@@ -14,6 +14,8 @@ import numpy as np
 import psutil
 import zarr
 
+from gigadenoise._malloc import REUSING_MEMORY
+
 SIGMA = 20
 PATIENCE = 200.0
 """Seconds after which anything that is waited for counts as hung."""
@@ -41,12 +43,6 @@ _SLOW_IMPORTS = [
 ]
 _ON_LOOPBACK = ("--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0")
 _ENVIRONMENT = {"AWS_EC2_METADATA_DISABLED": "true", "NO_PROXY": "127.0.0.1"}
-_AS_IN_THE_RECIPES = {
-    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
-    "MALLOC_TOP_PAD_": str(64 << 20),
-    "MALLOC_ARENA_MAX": "1",
-}
 
 
 def wait_until(condition: Callable[[], Any], what: str, interval: float = 0.02) -> Any:
@@ -129,7 +125,7 @@ class Loopback:
         self.workers: list[Process] = []
         self._context = multiprocessing.get_context("spawn" if fresh else "forkserver")
         if fresh:
-            os.environ.update(_AS_IN_THE_RECIPES)
+            os.environ.update(REUSING_MEMORY)
         else:
             self._context.set_forkserver_preload(_SLOW_IMPORTS)
 

@@ -16,6 +16,7 @@ from gigadenoise._cli import batch, inspecting, monitoring, warming, writing
 from gigadenoise._cli.printing import print_json, tell
 from gigadenoise._cli.process import prepare_process
 from gigadenoise._errors import InputError
+from gigadenoise._signals import interrupting
 
 
 class _Commands(TyperGroup):
@@ -115,7 +116,8 @@ for _command in (
 def main() -> None:
     prepare_process()
     try:
-        app(prog_name="gigadenoise")
+        with interrupting():
+            app(prog_name="gigadenoise")
     except SystemExit as end:
         if end.code == 1:  # Tiles may still be computing: do not unload their code under them.
             sys.stdout.flush()

@@ -20,9 +20,10 @@ from gigadenoise._errors import InputError
 from gigadenoise._jobs.cluster.clients import closing, new_client
 from gigadenoise._jobs.cluster.dask_internals import start_on_loop
 from gigadenoise._jobs.cluster.machines import NamesAsKeys, keep_machines
-from gigadenoise._jobs.cluster.signals import uninterrupted, unwinding_before_death
 from gigadenoise._jobs.cluster.spec import TEMPORARY, Certificates, ClusterSpec, Size, read_spec
 from gigadenoise._jobs.failures import cause
+from gigadenoise._malloc import REUSING_MEMORY
+from gigadenoise._signals import uninterrupted, unwinding_before_death
 from gigadenoise._threads import cores
 
 _PLEASE_WAIT = "Stopping the cluster first. Interrupt again to leave now, with it still running."
@@ -33,12 +34,8 @@ _MANAGERS_LOGGERS = ("dask", "distributed", "coiled", "tornado", "asyncio", "gig
 
 _logger = logging.getLogger("gigadenoise")
 _SHARED_FOLDER = "shared_temp_directory"
-# Under Dask's own setting, glibc gives each tile's arrays back, and the next tile faults them in.
 _REUSE_MEMORY = {
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 << 20,
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 256 << 20,
-    "distributed.nanny.pre-spawn-environ.MALLOC_TOP_PAD_": 64 << 20,
-    "distributed.nanny.pre-spawn-environ.MALLOC_ARENA_MAX": 1,
+    f"distributed.nanny.pre-spawn-environ.{name}": value for name, value in REUSING_MEMORY.items()
 }
 
 

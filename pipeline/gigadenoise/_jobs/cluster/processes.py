@@ -22,6 +22,8 @@ from typing import IO, Any
 
 import fsspec.config
 
+from gigadenoise._malloc import REUSING_MEMORY
+
 WATCH = 0.5
 """Seconds for which threads must queue. A shorter job would end before a child began."""
 BUSY = 0.85
@@ -31,15 +33,7 @@ _SEVERAL, _LOOKS = 1.5, 10
 _CHILD_BYTES, _MEMORY_SHARE = 400 << 20, 0.15  # With less memory, each child has more threads.
 
 _SLOW_IMPORTS = ("gigadenoise._numerics.window", "gigadenoise._jobs.steps")
-_ENVIRONMENT = {
-    "OPENBLAS_NUM_THREADS": "1",
-    "OMP_NUM_THREADS": "1",
-    # Or each tile's arrays go back to the system, and the next tile faults them in.
-    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
-    "MALLOC_TOP_PAD_": str(64 << 20),
-    "MALLOC_ARENA_MAX": "1",
-}
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", **REUSING_MEMORY}
 
 
 class _Gone(Exception):

@@ -30,6 +30,10 @@ def is_barely_begun(names: list[str]) -> bool:
     return WORK in names and all(ours)
 
 
+def json_bytes(content: dict[str, Any]) -> bytes:
+    return json.dumps(content, allow_nan=False).encode()
+
+
 class Folder:
     """Files by their keys below one location. A reader never sees half a file."""
 
@@ -65,7 +69,7 @@ class Folder:
         self.write(key, data)
 
     def write_json(self, key: str, content: dict[str, Any]) -> None:
-        self.write(key, json.dumps(content, allow_nan=False).encode())
+        self.write(key, json_bytes(content))
 
     def create(self, key: str, data: bytes) -> bool:
         """Write a file unless it exists. Of several who try at once, one gets True."""

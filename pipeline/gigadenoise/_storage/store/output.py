@@ -1,6 +1,5 @@
 """The OME-Zarr store that a job fills: its levels, and the record at its root."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gigadenoise._storage.image import ImageInfo, Plane
-from gigadenoise._storage.io.folder import WORK, Folder
+from gigadenoise._storage.io.folder import WORK, Folder, json_bytes
 from gigadenoise._storage.metadata import ome_zarr
 from gigadenoise._storage.metadata.embedded import to_embedded
 from gigadenoise._storage.metadata.zarr_files import ZARR_DOCUMENTS, group_files
@@ -111,7 +110,7 @@ class OutputStore:
 def write_record(folder: Folder, record: dict[str, Any], zarr_format: int, **ome: Any) -> None:
     """Mark a folder as the store of a job. With no OME attributes, viewers see no image in it."""
     for key, content in group_files("", {**ome, "gigadenoise": record}, zarr_format).items():
-        folder.replace(key, json.dumps(content, allow_nan=False).encode())
+        folder.replace(key, json_bytes(content))
 
 
 def read_record(folder: Folder) -> dict[str, Any] | None:

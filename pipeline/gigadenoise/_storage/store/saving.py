@@ -1,14 +1,13 @@
 """Write a store's files so that they survive a power cut."""
 
 import contextlib
-import json
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from gigadenoise._storage.io.folder import Folder
+from gigadenoise._storage.io.folder import Folder, json_bytes
 
 _SYNC_INTERVAL = 0.25  # Files that are synced together share their folders' and the disk's waits.
 
@@ -18,9 +17,7 @@ def save(folder: Folder, files: Mapping[str, bytes | dict[str, Any]]) -> None:
 
     def write(key: str) -> None:
         content = files[key]
-        if isinstance(content, dict):
-            content = json.dumps(content, allow_nan=False).encode()
-        folder.write(key, content)
+        folder.write(key, json_bytes(content) if isinstance(content, dict) else content)
 
     folder.each(write, files)
     folder.sync(files)

@@ -1,4 +1,4 @@
-"""Let Ctrl-C and SIGTERM stop a process without leaving machines running."""
+"""Let Ctrl-C and SIGTERM stop a process surely, and without leaving machines running."""
 
 import contextlib
 import signal
@@ -10,25 +10,65 @@ from typing import Any
 _STOPPING = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
+_AGAIN_AFTER = 0.05  # Seconds, in which the finaliser that swallowed a signal has ended.
 
 
-class _Terminated(BaseException):
+class _Stopped(BaseException):
+    """Its argument is the signal's number."""
+
+
+class _Interrupted(_Stopped, KeyboardInterrupt):
     pass
+
+
+def interrupting() -> contextlib.AbstractContextManager[None]:
+    """In the block, all the signals that stop a process act as Ctrl-C. nohup's choice stands."""
+    return _raising(_Interrupted, (signal.SIG_DFL, signal.default_int_handler))
 
 
 @contextlib.contextmanager
 def unwinding_before_death() -> Iterator[None]:
     """A signal that would kill the process outright first leaves the block, and then kills it."""
-
-    def unwind(number: int, frame: Any) -> None:
-        raise _Terminated(number)
-
     try:
-        with _handling(unwind, lambda earlier: earlier == signal.SIG_DFL):
+        with _raising(_Stopped, (signal.SIG_DFL,)):
             yield
-    except _Terminated as end:
+    except _Interrupted:
+        raise
+    except _Stopped as end:
         signal.raise_signal(end.args[0])
         raise
+
+
+@contextlib.contextmanager
+def _raising(kind: type[_Stopped], in_place_of: tuple[object, ...]) -> Iterator[None]:
+    """Python drops what is raised in a finaliser, such as a Dask future's. That is sent again."""
+
+    def stop(number: int, frame: Any) -> None:
+        raise kind(number)
+
+    def send_again(dropped: Any) -> None:
+        if isinstance(dropped.exc_value, _Stopped):
+            threading.Timer(_AGAIN_AFTER, _signal_main_thread, dropped.exc_value.args).start()
+        else:
+            report(dropped)
+
+    report = sys.unraisablehook
+    with _handling(stop, in_place_of.__contains__) as replaced:
+        if replaced:
+            sys.unraisablehook = send_again
+        try:
+            yield
+        finally:
+            if replaced:
+                sys.unraisablehook = report
+
+
+def _signal_main_thread(number: int) -> None:
+    """Only a signal to the main thread itself ends a wait that it is in."""
+    if hasattr(signal, "pthread_kill"):
+        signal.pthread_kill(threading.main_thread().ident or 0, number)
+    else:
+        signal.raise_signal(number)
 
 
 @contextlib.contextmanager
