@@ -1,35 +1,39 @@
-"""A compass search over the numbers of some records, one number at a time.
+"""A stochastic search over the numbers of some records.
 
-A change to a late round leaves the earlier ones' results as they are, which a search of all
-numbers at once could not make use of.
+Each trial nudges all the numbers at once, first one way and then the other, and moves towards the
+side that scores higher: Spall's simultaneous perturbation. Every trial has a new picture, so no
+number can suit a few pictures alone.
 """
 
+import math
 from collections.abc import Callable, Iterator, Mapping
-from statistics import median_low
 from typing import Any, NamedTuple
+
+import numpy as np
 
 Records = tuple[Any, ...]
 Place = tuple[int, str, int | None]
 """A record's index, a field, and the index within that if it is a tuple."""
 
-_LEAST_GAIN = 5e-4  # Decibels. Less is the luck of one draw.
-_MOST_STRIDES = 4
+_NUDGE = 0.6  # In steps.
+_FIRST_RATE, _LAST_RATE = 0.4, 0.08  # Steps for each decibel of slope.
+_MOST_DIFFERENCE = 0.3  # Decibels. One odd picture must not throw the search.
 
 
 class Range(NamedTuple):
     low: float
     high: float
     step: float
+    """A change that costs a few thousandths of a decibel."""
     is_ratio: bool = False
     """Whether a step multiplies, by 1 + `step`."""
 
-    def moved(self, value: float, steps: float) -> float:
-        """Whole numbers stay whole, and move by at least 1."""
-        new = value * (1 + self.step) ** steps if self.is_ratio else value + self.step * steps
-        if isinstance(value, int):
-            new = value + (round(new - value) or (1 if steps > 0 else -1))
-            return int(min(max(new, self.low), self.high))
-        return float(f"{min(max(new, self.low), self.high):.3g}")
+    def steps(self, value: float) -> float:
+        return math.log(value, 1 + self.step) if self.is_ratio else value / self.step
+
+    def value(self, steps: float) -> float:
+        value = (1 + self.step) ** steps if self.is_ratio else self.step * steps
+        return min(max(value, self.low), self.high)
 
 
 Ranges = Mapping[str, Range | tuple[Range, ...]]
@@ -59,33 +63,32 @@ def _with(records: Records, place: Place, number: float) -> Records:
 
 
 class Search:
-    def __init__(self, records: Records, ranges: Ranges) -> None:
-        self.records, self._ranges = records, ranges
-        self._directions: dict[Place, int] = {}
-        self._history: list[Records] = []
+    def __init__(self, records: Records, ranges: Ranges, trials: int) -> None:
+        """A number is whole if the `low` of its range is an int."""
+        self._start, self._trials = records, trials
+        self._ranges = dict(_places(records, ranges))
+        places = self._ranges.items()
+        self._bounds = np.array([(one.steps(one.low), one.steps(one.high)) for _, one in places]).T
+        self._path = [np.array([one.steps(_at(records, place)) for place, one in places])]
 
-    def sweep(self, score: Callable[[Records], float], scale: float) -> float:
-        """Move each number for as long as that raises the score. Returns the gain."""
-        first = best = score(self.records)
-        for place, bounds in _places(self.records, self._ranges):
-            direction, before = self._directions.get(place, 1), best
-            for steps in (direction * scale, -direction * scale):
-                for _ in range(_MOST_STRIDES):
-                    trial = _with(
-                        self.records, place, bounds.moved(_at(self.records, place), steps)
-                    )
-                    if trial == self.records or (new := score(trial)) < best + _LEAST_GAIN:
-                        break
-                    self.records, best = trial, new
-                if best > before:
-                    self._directions[place] = 1 if steps > 0 else -1
-                    break
-        self._history.append(self.records)
-        return best - first
+    def try_once(self, score: Callable[[Records], float], random: np.random.Generator) -> None:
+        here = self._path[-1]
+        nudge = _NUDGE * random.choice((-1, 1), len(here))
+        rounding = random.random(len(here))  # So whole numbers have a slope too.
+        ahead, behind = (score(self._records(here + way * nudge, rounding)) for way in (1, -1))
+        slope = np.clip(ahead - behind, -_MOST_DIFFERENCE, _MOST_DIFFERENCE) / (2 * nudge)
+        rate = _FIRST_RATE * (_LAST_RATE / _FIRST_RATE) ** (len(self._path) / self._trials)
+        self._path.append(np.clip(here + rate * slope, *self._bounds))
 
     def settled(self) -> Records:
-        """Each number's median over the later sweeps, which evens out the luck of their draws."""
-        records, later = self.records, self._history[len(self._history) // 2 :]
-        for place, _ in _places(records, self._ranges):
-            records = _with(records, place, median_low(_at(one, place) for one in later))
+        """The mean of the last third of the path, which evens out the luck of its pictures."""
+        mean = np.mean(self._path[len(self._path) * 2 // 3 :], axis=0)
+        return self._records(mean, np.full(len(mean), 0.5))
+
+    def _records(self, position: np.ndarray, rounding: np.ndarray) -> Records:
+        records = self._start
+        for (place, one), steps, up in zip(self._ranges.items(), position, rounding, strict=True):
+            value = one.value(steps)
+            number = int(value + up) if isinstance(one.low, int) else float(f"{value:.3g}")
+            records = _with(records, place, number)
         return records
