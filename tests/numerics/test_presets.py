@@ -154,6 +154,11 @@ def test_a_faint_channel_takes_no_structure_from_a_bright_one(preset, faint_cont
     assert rms(error) < rms(denoise(noisy[1], preset=preset) - faint) + 0.04
 
 
+def test_faint_detail_that_channels_share_is_not_taken_for_background():
+    stripes = np.tile(0.4 * np.sin(np.arange(128) * 1.3), (6, 128, 1))
+    assert np.sum(denoise(with_noise(stripes)) * stripes) > 0.2 * np.sum(stripes**2)
+
+
 def test_the_smoother_a_picture_the_fewer_anchors_it_has():
     y, x = np.mgrid[:80, :80]
     grain = np.random.default_rng(0).standard_normal((1, 80, 80))

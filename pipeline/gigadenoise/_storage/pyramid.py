@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 _TOP_LEVEL_SIDE = 512
-_STRIP_BYTES = 1 << 20  # Small enough that the temporaries stay in the cache.
+_STRIP_BYTES = 1 << 19  # Small enough that the temporaries stay in the cache.
 
 
 def level_shapes(height: int, width: int) -> list[tuple[int, int]]:

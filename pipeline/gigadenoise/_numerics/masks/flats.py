@@ -13,14 +13,30 @@ def find_flats(pixels: np.ndarray, side: int = SIDE) -> np.ndarray | None:
     """A mask of the pixels in any constant square of the last two axes, or None if none is."""
     if min(pixels.shape[-2:]) < side:
         return None
-    # Each square crosses one of these rows, so most windows need no more than this look.
-    if not _level_runs(pixels[..., side - 1 :: side, :], side).any():
+    if not _may_have_a_square(pixels, side):
         return None
     level = _level_runs(pixels, side)
     starts = pixels[..., : 1 - side]
     alike = level[..., 1:, :] & level[..., :-1, :] & (starts[..., 1:, :] == starts[..., :-1, :])
     corners = _all_of(alike.swapaxes(-1, -2), side - 1).swapaxes(-1, -2)
     return grow(corners, side) if corners.any() else None
+
+
+def _may_have_a_square(pixels: np.ndarray, side: int) -> bool:
+    """Each square crosses one of a few rows in a level run, so most windows need a short look."""
+    crossed = slice(side - 1, None, side)
+    runs = _level_runs(pixels[..., crossed, :], side)
+    if not 0 < (count := np.count_nonzero(runs)) < runs.size // side**2:
+        return bool(count)
+    # Clipped noise makes runs by chance. In a square, half of its rows lie on one side of the run.
+    *planes, rows, columns = (each[:, None, None] for each in np.nonzero(runs))
+    rows, columns = rows * side + side - 1, columns + np.arange(side)
+    offsets = np.arange(side // 2 + 1)[:, None]
+    for others in (rows - offsets, np.minimum(rows + offsets, pixels.shape[-2] - 1)):
+        half = pixels[*planes, others, columns]
+        if (half == half[:, :1, :1]).all(axis=(1, 2)).any():
+            return True
+    return False
 
 
 def is_constant(pixels: np.ndarray) -> bool:

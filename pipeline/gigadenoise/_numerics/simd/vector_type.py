@@ -37,17 +37,21 @@ NARROW = VectorType(LANES)
 
 
 def vector_among(*operands: Any) -> Any:
-    """The vector type among an operation's operands."""
-    return next((kind for kind in operands if isinstance(kind, VectorType)), None)
+    """The widest vector type among an operation's operands."""
+    vectors = (kind for kind in operands if isinstance(kind, VectorType))
+    return max(vectors, key=lambda kind: kind.pieces, default=None)
 
 
 def generator(emit: Callable[..., Any]) -> Callable[..., Any]:
-    """Code that calls `emit` with each operand as a list of pieces. Numbers fill all lanes."""
+    """Code that calls `emit` with each operand as a list of pieces.
+
+    Numbers fill all lanes, and a vector of one piece fills each piece.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         count = vector_among(*signature.args, signature.return_type).pieces
         operands = [
-            unpack(builder, value)
+            unpack(builder, value) * (count if kind.pieces == 1 else 1)
             if isinstance(kind, VectorType)
             else [spread(builder, context.cast(builder, value, kind, types.float32))] * count
             for value, kind in zip(values, signature.args, strict=True)

@@ -4,9 +4,9 @@ Numba's own vectoriser gives up on short loops and may reorder sums. With this t
 what runs in each lane. LLVM maps 16 lanes to one AVX-512 register, two of AVX2 or four of NEON.
 The `_wide` functions make vectors of a constant multiple of 16 lanes, such as a whole patch.
 
-Vectors take `+ - * /`, with one of the same width or with a number, unary minus and `abs`.
-`< <= >=` on up to 64 lanes give a bit mask, lane 0 in the lowest bit. Loads and stores address a
-C-contiguous float32 array by its flat index and check no bounds.
+Vectors take `+ - * /`, unary minus and `abs`. A number or 16 lanes are repeated to the width of
+the other operand. `< <= >=` on up to 64 lanes give a bit mask, lane 0 in the lowest bit. Loads and
+stores address a C-contiguous float32 array by its flat index and check no bounds.
 """
 
 import functools

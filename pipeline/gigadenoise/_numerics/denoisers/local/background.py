@@ -3,19 +3,39 @@
 import numpy as np
 
 from gigadenoise._numerics.denoisers.local.region_filter import SIDE
+from gigadenoise._numerics.denoisers.subspace import ZERO
 from gigadenoise._numerics.simd.compiling import inline
 from gigadenoise._numerics.simd.vectors import LANES, fma, load, shuffle, splat, total
 
-CHANCE_VARIANCE = np.float32(1.11)
-"""Noise alone gives one region in 20 more. A higher bar would begin to lose faint edges."""
+_CHANCE_EXCESS = np.float32(0.11)
+"""Of variance. Noise alone gives one region in 20 more. A higher bar would lose faint edges."""
 
 _SHIFT = SIDE - LANES  # A line is read as two vectors that overlap, so as not to read past it.
-_LAST_COLUMNS = tuple(range(LANES - _SHIFT, 2 * LANES - _SHIFT))
+LAST_COLUMNS = tuple(range(LANES - _SHIFT, 2 * LANES - _SHIFT))
 _PER_PIXEL = np.float32(1 / SIDE**2)
 
 
 @inline
-def mean_and_variance(
+def is_background(
+    pixels: np.ndarray, at: int, noise: np.float32, taper: np.ndarray, means: np.ndarray
+) -> bool:
+    """Of the region at a flat index. If it is, `means` has each channel's.
+
+    Detail that is faint in each channel may be plain in their sum, so that must pass too.
+    """
+    channels, height, width = pixels.shape
+    excess = ZERO
+    for channel in range(channels):
+        start = channel * height * width + at
+        means[channel], variance = _mean_and_variance(pixels, start, width, taper)
+        if not variance - noise < _CHANCE_EXCESS * noise:
+            return False
+        excess += max(variance - noise, -_CHANCE_EXCESS * noise)
+    return excess < _CHANCE_EXCESS * noise
+
+
+@inline
+def _mean_and_variance(
     pixels: np.ndarray, at: int, width: int, taper: np.ndarray
 ) -> tuple[np.float32, np.float32]:
     """Of the region at a flat index: its mean under the cover, and its variance about that."""
@@ -29,8 +49,8 @@ def mean_and_variance(
         last_weighted = fma(last, taper[line], last_weighted)
         sums, last_sums = sums + first, last_sums + last
         squares, last_squares = fma(first, first, squares), fma(last, last, last_squares)
-    last_weighted = shuffle(last_weighted, zeros, _LAST_COLUMNS) * load(taper, LANES)
+    last_weighted = shuffle(last_weighted, zeros, LAST_COLUMNS) * load(taper, LANES)
     mean = total(fma(weighted, load(taper, 0), last_weighted))
     twice = -(mean + mean)
-    last_squares = shuffle(fma(last_sums, twice, last_squares), zeros, _LAST_COLUMNS)
+    last_squares = shuffle(fma(last_sums, twice, last_squares), zeros, LAST_COLUMNS)
     return base + mean, total(fma(sums, twice, squares) + last_squares) * _PER_PIXEL + mean * mean

@@ -10,7 +10,7 @@ import numpy as np
 
 from gigadenoise._numerics.denoisers.local.region_filter import AREA, LINE, SIDE
 from gigadenoise._numerics.simd.compiling import inline, step
-from gigadenoise._numerics.simd.vectors import Vector, aligned_zeros, fma, load_wide, store
+from gigadenoise._numerics.simd.vectors import Vector, fma, load_wide, store
 
 SPACING = 12
 """Between regions. It must be at least half their side."""
@@ -33,8 +33,8 @@ class Blend(NamedTuple):
     @classmethod
     def create(cls, taper: np.ndarray, channels: int, width: int) -> "Blend":
         stride = width + 3 * LINE
-        weights, means = aligned_zeros(2, channels, 2, stride)
-        return cls(taper, aligned_zeros(channels, _RING, stride), weights, means)
+        weights, means = np.zeros((2, channels, 2, stride), np.float32)
+        return cls(taper, np.zeros((channels, _RING, stride), np.float32), weights, means)
 
 
 @inline

@@ -54,6 +54,8 @@ _PADDED = 3 * LANES  # A patch's pixels in whole vectors, column by column.
 _COPY = SIDE * LANES
 _MARGIN = (PATCH - 1) * LANES
 _SCORES = _POSITIONS + 2 * _MARGIN
+_COLUMN = PATCH * LANES  # One column of the patch, at one line of positions.
+_LINES_AT_ONCE = LANES if SUMS == 8 else 1
 _SCORE_RUN = SUMS * LANES
 _COPY_RUN = (SUMS - 1) * LANES  # Of 7 or 3 lines, to divide a copy's 21.
 # Noise alone seldom gives a pixel more variance, a column more energy or a larger eigenvalue than
@@ -190,11 +192,15 @@ def _make_copies(regions: np.ndarray, at: int, scratch: RegionScratch) -> None:
 @inline
 def _covariance_column(pixel: int, scratch: RegionScratch) -> None:
     start = pixel // PATCH * _COPY + pixel % PATCH * LANES
-    chosen = load_wide(scratch.copies, start, _POSITIONS)
+    lines = len(scratch.window)  # Were it a constant, LLVM would unroll past AVX2's registers.
     for column in range(PATCH):
-        for row in range(PATCH):
-            other = load_wide(scratch.copies, column * _COPY + row * LANES, _POSITIONS)
-            store(scratch.partial_sums, (column * PATCH + row) * LANES, products(chosen, other))
+        sums = splat_wide(0, _COLUMN)
+        for at in range(0, lines * LANES, _LINES_AT_ONCE * LANES):
+            for line in range(_LINES_AT_ONCE):
+                own = load(scratch.copies, start + at + line * LANES)
+                others = load_wide(scratch.copies, column * _COPY + at + line * LANES, _COLUMN)
+                sums = fma(others, own, sums)
+        store(scratch.partial_sums, column * _COLUMN, sums)
     _finish_column(scratch)
 
 

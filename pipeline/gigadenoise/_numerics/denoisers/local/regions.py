@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gigadenoise._numerics.denoisers.colour import Colour, fit_rotation, part_unlike_planes, rotate
-from gigadenoise._numerics.denoisers.local.background import CHANCE_VARIANCE, mean_and_variance
+from gigadenoise._numerics.denoisers.local.background import LAST_COLUMNS, is_background
 from gigadenoise._numerics.denoisers.local.blending import (
     SPACING,
     Blend,
@@ -27,6 +27,7 @@ from gigadenoise._numerics.denoisers.subspace import ONE, ZERO, Shrinkage
 from gigadenoise._numerics.linalg.scratch import EigenScratch
 from gigadenoise._numerics.placed import Placed
 from gigadenoise._numerics.simd.compiling import inline, kernel, step
+from gigadenoise._numerics.simd.prefetch import prefetch
 from gigadenoise._numerics.simd.vectors import (
     LANES,
     Vector,
@@ -45,7 +46,6 @@ from gigadenoise._tiling import Box
 HALO = SIDE - 1
 
 _FULL_WEIGHT = np.float32(SPACING * SPACING)
-_LAST_COLUMNS = tuple(range(LINE - SIDE, LINE - SIDE + LANES))
 _DETAIL_LAG = 4  # Pixels apart: within a patch, yet far enough for detail to outweigh noise.
 _DETAIL_NOISE = np.float32(4 * LANES * (SIDE - _DETAIL_LAG))  # Two differences at each pixel.
 
@@ -121,13 +121,14 @@ def _sweep(
     for top in range((HALO - result.top) % SPACING - HALO, height, SPACING):
         for left in range((HALO - result.left) % SPACING - HALO, width, SPACING):
             y, x = result.top + top - noisy.top, result.left + left - noisy.left
-            if colour is None and not len(region.ramps):
-                mean, variance = mean_and_variance(
-                    noisy.pixels, y * stride + x, stride, blend.taper
-                )
-                if variance < CHANCE_VARIANCE * shrinkage.chance:
-                    add_mean(blend, 0, left, mean, _FULL_WEIGHT)
-                    continue
+            _fetch_ahead(noisy.pixels, y + SIDE, x)
+            _fetch_ahead(result.pixels, top, left)
+            if not len(region.ramps) and is_background(
+                noisy.pixels, y * stride + x, shrinkage.chance, blend.taper, region.means
+            ):
+                for channel in range(channels):
+                    add_mean(blend, channel, left, region.means[channel], _FULL_WEIGHT)
+                continue
             for channel in range(channels):
                 _gather(noisy.pixels, channel, y, x, region, scratch.cover)
             if colour is not None:
@@ -146,6 +147,16 @@ def _sweep(
 
 
 @inline
+def _fetch_ahead(pixels: np.ndarray, top: int, left: int) -> None:
+    """One region's share of the lines from `top` on, so that memory works while the filter does."""
+    channels, height, width = pixels.shape
+    for channel in range(channels):
+        start = (channel * height + top) * width + left * SPACING
+        for at in range(0, SPACING * SPACING, LANES):
+            prefetch(pixels, start + at)
+
+
+@inline
 def _gather(
     pixels: np.ndarray, channel: int, y: int, x: int, region: _Region, cover: np.ndarray
 ) -> None:
@@ -157,7 +168,7 @@ def _gather(
     weighted = splat_wide(0, LINE)
     for line in range(SIDE):
         at = source + line * width
-        last = shuffle(load(pixels, at + SIDE - LANES) - base, splat(0), _LAST_COLUMNS)
+        last = shuffle(load(pixels, at + SIDE - LANES) - base, splat(0), LAST_COLUMNS)
         store(region.pixels, target + line * LINE, load(pixels, at) - base)
         store(region.pixels, target + line * LINE + LANES, last)
         copied = load_wide(region.pixels, target + line * LINE, LINE)
