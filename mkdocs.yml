@@ -19,6 +19,7 @@ plugins:
             show_root_heading: true
             show_if_no_docstring: true
             show_source: false
+            filters: ["!^_"]
 nav:
   - Overview: index.md
   - Walk-throughs:
@@ -30,5 +31,5 @@ nav:
   - Results: [measuring.md, poor-results.md, presets.md, preview.md, noise.md, defects.md, stacks.md]
   - Files: [formats.md, outputs.md, earth-and-sky.md, plates.md, store.md]
   - At scale: [collections.md, clusters.md, object-storage.md, sizing.md]
-  - Reference: [commands.md, api.md, reference.md, glossary.md, limits.md, benchmarks.md]
+  - Reference: [commands.md, options.md, api.md, reference.md, glossary.md, limits.md, benchmarks.md]
   - Background: [how-it-works.md, covariance.md, paper.md, CONTRIBUTING.md]

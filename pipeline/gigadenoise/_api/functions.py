@@ -95,6 +95,17 @@ def denoise(
         The result's type. Integers are rounded, and clipped with a warning. NaN and infinity
         then need a `nodata` value to stand for them.
 
+    Notes
+    -----
+    A bare (3, h, w) array is three planes here, though three channels in a file. One whose last
+    axis is 4 long or less needs `channel_axis` or `axes`. The last of four trailing uint8 channels
+    is alpha, and is left alone; `axes="yxc"` makes it a channel, and "yxs" alpha in any type.
+
+    A DataArray's dims may be y, lat, x, lon, c, band, time and the like, in any order; two alone
+    are rows and columns. Its channel labels serve `skip_channels`, and its alpha is never guessed.
+    Its attributes `nodata` or `_FillValue`, `alpha_channel` and `colour_mosaic="2x2"` are honoured.
+    They survive slicing, so give `mosaic=False` for one colour taken out of a mosaic.
+
     Examples
     --------
     >>> import numpy as np
@@ -152,7 +163,7 @@ def run(
     wait: float = 1800.0,
     progress: Callable[[Progress], None] | None = None,
 ) -> Report:
-    """Denoise an image of any size, tile by tile, into an OME-Zarr store, a TIFF or a PNG.
+    """Denoise an image of any size, tile by tile, into an OME-Zarr store or one file.
 
     The same call, made again, does only what is missing. The filter's options, `nodata` and
     `dtype` are those of `denoise`.
@@ -402,8 +413,18 @@ def preview(
     """Try every preset on a few crops, and write an HTML page with the results and times.
 
     The page is `output`, or else NAME-preview.html in the current folder; `overwrite` replaces it.
-    The other options are those of `run`. Returns what `preview --json` prints: the page's path,
-    the noise, the crops, any warnings, and the whole job's time and command for each preset.
+    The other options are those of `run`. A command can name a noise model only as a file, so with a
+    `NoiseModel` give `save_noise` too.
+
+    Returns
+    -------
+    dict
+        What `preview --json` prints. `output` is the page, and `seconds` the time that it took.
+        `source`, `dims`, `shape`, `dtype`, `sigma` and `noise` describe the image, `crops` the
+        places shown, and `warnings` what the page warns of. `presets` has, for each preset, the
+        whole job's `command`, its estimated `seconds` on `workers` threads, and `removed`,
+        `noise_left` and `warnings` as in a report. `along` is None, or the same for the advised
+        job with `along`, with its `axis` and `preset`.
     """
     from gigadenoise._api.preview import write_preview
 
