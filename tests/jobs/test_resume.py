@@ -124,6 +124,7 @@ def test_other_code_is_refused(source, target, monkeypatch):
     monkeypatch.setattr(reproducibility, "source_digest", lambda *_: "edited")
     with pytest.raises(InputError, match="numerics have changed"):
         run_here(source, target, **JOB)
+    assert gigadenoise.status(target)["state"] == "cancelled"
     assert run_here(source, target, overwrite=True, **JOB).tiles_reused == 0
 
 
@@ -136,6 +137,14 @@ def test_a_processor_that_rounds_differently_is_refused(source, target, monkeypa
     )
     with pytest.raises(InputError, match="processor"):
         run_here(source, target, **JOB)
+
+
+def test_like_arrays_of_one_archive_are_told_apart(tmp_path, target):
+    archive = tmp_path / "pair.npz"
+    np.savez(archive, first=noisy(40, 40), second=noisy(40, 40)[::-1])
+    gigadenoise.run(archive, target, image="first", **QUICK)
+    with pytest.raises(InputError, match="the source has changed"):
+        gigadenoise.run(archive, target, image="second", **QUICK)
 
 
 def test_an_unfinished_store_opens_nowhere(source, target):

@@ -89,7 +89,7 @@ def _change(plan: Plan, record: dict[str, Any]) -> str | None:
     changes = [
         _describe(key, before.get(key), now)
         for key, now in plan.identity.items()
-        if before.get(key) != now and not _is_undated(plan, key, before.get(key))
+        if before.get(key) != now and not _is_older_fingerprint(plan, key, before.get(key))
     ]
     # A job that leaves the tile size open takes the earlier one.
     if plan.output.tile not in (None, record["layout"]["tile"]):
@@ -97,11 +97,11 @@ def _change(plan: Plan, record: dict[str, Any]) -> str | None:
     return "; ".join(changes[:3]) or None
 
 
-def _is_undated(plan: Plan, role: str, recorded: Any) -> bool:
-    """Whether a record is of this very input, from before a web server's dates counted."""
-    if role not in plan.inputs or not plan.inputs[role].is_remote:
+def _is_older_fingerprint(plan: Plan, role: str, recorded: Any) -> bool:
+    """Whether a record is of this very input, from a release that noticed less."""
+    if role not in plan.inputs:
         return False
-    with files.undated():
+    with files.older_fingerprints():
         return recorded == retrying(plan.inputs[role].fingerprint)
 
 

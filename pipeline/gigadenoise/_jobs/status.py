@@ -53,13 +53,15 @@ def supervised(folder: Folder, control: Control, *, heartbeat: bool = True) -> I
         lock = acquire(folder, pause)
     stop = threading.Event()
     heart = threading.Thread(target=_beat, args=(lock, control, stop), daemon=True)
+    earlier = None
     try:
-        folder.remove(_OUTCOME)
+        if earlier := folder.read_json(_OUTCOME):
+            folder.remove(_OUTCOME)
         if heartbeat:
             heart.start()
         yield lock
     except BaseException as error:
-        _record_failure(lock, control, error)
+        _record_failure(lock, control, error, earlier)
         raise
     finally:
         stop.set()
@@ -84,11 +86,14 @@ def ending_of(error: BaseException, doing: str) -> tuple[str, str | None]:
     return "cancelled", None
 
 
-def _record_failure(lock: Lock, control: Control, error: BaseException) -> None:
+def _record_failure(
+    lock: Lock, control: Control, error: BaseException, earlier: dict[str, Any] | None
+) -> None:
     ending, message = ending_of(error, "finish the job")
-    outcome = {"state": ending, "error": message, "progress": asdict(control.progress)}
-    if isinstance(error, InputError) and not control.started.is_set():
-        return  # A refusal leaves the folder as it was.
+    is_refusal = isinstance(error, InputError) and not control.started.is_set()
+    ended = {"state": ending, "error": message, "progress": asdict(control.progress)}
+    if not (outcome := earlier if is_refusal else ended):  # A refusal leaves the folder as it was.
+        return
     with contextlib.suppress(Exception):  # The disk may be full, or the storage gone.
         folder = Folder.at(lock.folder.location, HEARTBEAT)
         if Lock(folder, lock.key, lock.token).is_held():

@@ -25,7 +25,7 @@ def test_a_result_from_before_dates_counted_is_still_finished(tmp_path):
     source = save(tmp_path / "in.zarr", noisy(40, 40))
     old, new = tmp_path / "old.zarr", tmp_path / "new.zarr"
     with served(tmp_path, ranges=True) as address:
-        with files.undated():
+        with files.older_fingerprints():
             run_here(f"{address}/in.zarr", old, **QUICK)
         run_here(f"{address}/in.zarr", new, **QUICK)
         before = snapshot(old)

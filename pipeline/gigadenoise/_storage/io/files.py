@@ -27,7 +27,7 @@ _REMOTE_BLOCK = 1 << 20
 _REMOTE_GAP = 256 << 10  # Skipping less than this costs more than fetching it.
 _LONGEST_RUN = 8 << 20  # More comes sooner over several connections.
 _VERSION_KEYS = ("ETag", "etag", "md5Hash", "generation", "mtime", "LastModified", "created")
-_dates_count = ContextVar("dates_count", default=True)
+_older_marks = ContextVar("older_marks", default=False)
 
 
 class Span(NamedTuple):
@@ -44,13 +44,16 @@ class Status(NamedTuple):
 
 
 @contextlib.contextmanager
-def undated() -> Iterator[None]:
-    """Leave a web server's dates out of versions, as the fingerprints in older results do."""
-    before = _dates_count.set(False)
+def older_fingerprints() -> Iterator[None]:
+    """Fingerprints as older results hold them: without a web server's dates or an NPZ's names."""
+    before = _older_marks.set(True)
     try:
         yield
     finally:
-        _dates_count.reset(before)
+        _older_marks.reset(before)
+
+
+wants_older_fingerprints = _older_marks.get
 
 
 def json_object(text: Any) -> dict[str, Any] | None:
@@ -63,7 +66,7 @@ def json_object(text: Any) -> dict[str, Any] | None:
 
 
 def status_from(details: dict[str, Any]) -> Status:
-    keys = (*_VERSION_KEYS, "Last-Modified") if _dates_count.get() else _VERSION_KEYS
+    keys = _VERSION_KEYS if wants_older_fingerprints() else (*_VERSION_KEYS, "Last-Modified")
     version = next((details[key] for key in keys if details.get(key)), "")
     return Status(details.get("type") == "directory", details.get("size") or 0, str(version))
 

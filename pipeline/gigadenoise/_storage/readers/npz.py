@@ -1,6 +1,7 @@
 """NumPy's .npz archives. Pickled objects are never loaded."""
 
 import zipfile
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -24,9 +25,17 @@ def catalogue(location: Location) -> Catalogue:
     return images
 
 
+class _Member(WholeArray):
+    def __init__(self, location: Location, name: str, shape: Sequence[int], dtype: np.dtype):
+        super().__init__(location, shape, dtype, partial(_load, name))
+        self._name = name
+
+    def fingerprint(self) -> str:
+        return super().fingerprint() + ("" if files.wants_older_fingerprints() else self._name)
+
+
 def _open(location: Location, name: str, shape: tuple[int, ...], dtype: np.dtype) -> FoundImage:
-    array = WholeArray(location, shape, dtype, partial(_load, name))
-    return FoundImage("NPZ", array, (UNKNOWN,) * len(shape))
+    return FoundImage("NPZ", _Member(location, name, shape, dtype), (UNKNOWN,) * len(shape))
 
 
 def _load(name: str, location: Location) -> np.ndarray:
