@@ -2,7 +2,8 @@
 
 import argparse
 import platform
-from collections.abc import Iterable, Sequence
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -46,8 +47,8 @@ class Images:
         return [iio.imread(path) for path in paths]
 
 
-def parse_arguments(description: str | None, **flags: str) -> tuple[Images, Path]:
-    """`flags` are a script's own, with their help. It looks for them in `sys.argv`."""
+def parse_arguments(description: str | None, **flags: str) -> argparse.Namespace:
+    """`flags` are a script's own, with their help. The result also has `images`."""
     parser = argparse.ArgumentParser(description=description)
     for name, text in flags.items():
         parser.add_argument(f"--{name}", action="store_true", help=text)
@@ -55,10 +56,18 @@ def parse_arguments(description: str | None, **flags: str) -> tuple[Images, Path
     parser.add_argument("--output", type=Path, default=Path("output"), help="for plots and scratch")
     parser.add_argument("--quick", action="store_true", help="tiny inputs, to check the script")
     arguments = parser.parse_args()
+    arguments.images = Images(arguments.data, arguments.quick)
     arguments.output.mkdir(parents=True, exist_ok=True)
     print(f"{_processor()}, {psutil.cpu_count()} cores, Python {platform.python_version()}", end="")
     print(*(f", {name} {version(name)}" for name in ("numba", "dask", "zarr")), sep="", end="\n\n")
-    return Images(arguments.data, arguments.quick), arguments.output
+    return arguments
+
+
+def run_with_scratch(description: str | None, benchmark: Callable[[Images, Path], None]) -> None:
+    """Give a benchmark a folder under --output, which is then removed."""
+    arguments = parse_arguments(description)
+    with tempfile.TemporaryDirectory(dir=arguments.output) as folder:
+        benchmark(arguments.images, Path(folder))
 
 
 def _processor() -> str:

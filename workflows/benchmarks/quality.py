@@ -50,7 +50,7 @@ def print_estimates(images: Images) -> None:
 
 
 def main() -> None:
-    images, _ = parse_arguments(__doc__)
+    images = parse_arguments(__doc__).images
     for section in (print_presets, print_estimates, *real_noise.SECTIONS):
         section(images)
 

@@ -72,11 +72,12 @@ def two_workers_against_one(cluster: Loopback, sizes: Sizes) -> None:
 
 
 def storage_requests(cluster: Loopback, sizes: Sizes) -> None:
-    """The source is one grey: it takes as many requests as any other, and moto is slow."""
+    """The source repeats one square of noise, which compresses well: moto is slow."""
     from workflows.loopback_s3 import S3Server  # Slow to import, in each fresh process too.
 
     across, rows = sizes.tiles_across_in_s3, []
-    pixels = np.broadcast_to(np.uint8(100), (sizes.tile * across,) * 2)
+    square = np.random.default_rng(0).normal(128, SIGMA, (64, 64)).astype(np.uint8)
+    pixels = np.tile(square, (sizes.tile * across // 64,) * 2)
     with S3Server() as server:
         server.files.mkdir("images")
         for chunk in (sizes.tile, sizes.tile // 4):

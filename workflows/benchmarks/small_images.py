@@ -7,7 +7,6 @@ import os
 import shutil
 import signal
 import subprocess
-import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -19,7 +18,7 @@ import numpy as np
 import zarr
 from commands import Run, command, job
 from mosaics import CHUNK, GIGAPIXEL_SIDE, mosaic
-from protocol import Images, parse_arguments, print_table
+from protocol import Images, print_table, run_with_scratch
 
 import gigadenoise
 
@@ -121,11 +120,5 @@ def benchmark(images: Images, folder: Path) -> None:
         print_start_up(cases[-1].source / "0.png")
 
 
-def main() -> None:
-    images, output = parse_arguments(__doc__)
-    with tempfile.TemporaryDirectory(dir=output) as folder:
-        benchmark(images, Path(folder))
-
-
 if __name__ == "__main__":
-    main()
+    run_with_scratch(__doc__, benchmark)

@@ -1,7 +1,6 @@
 """PSNR and megapixels per CPU-second of our presets and their peers, in memory."""
 
 import os
-import sys
 import time
 from collections.abc import Sequence
 from itertools import product
@@ -112,8 +111,9 @@ def plot(scores: dict[str, dict[str, Score]], path: Path) -> None:
 
 
 def main() -> None:
-    images, output = parse_arguments(__doc__, avx2="use no more than the fastest peer does")
-    if like_for_like := "--avx2" in sys.argv:
+    arguments = parse_arguments(__doc__, avx2="use no more than the fastest peer does")
+    images, output, like_for_like = arguments.images, arguments.output, arguments.avx2
+    if like_for_like:
         os.environ.update(AVX2)  # Numba is first imported by a call of ours.
     use_one_core()
     scores = {}

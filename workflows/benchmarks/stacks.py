@@ -17,7 +17,7 @@ import tifffile
 import zarr
 from commands import job
 from peers import reference_bm4d
-from protocol import PRESETS, Images, mean_psnr, parse_arguments, print_table, with_noise
+from protocol import PRESETS, Images, mean_psnr, print_table, run_with_scratch, with_noise
 
 import gigadenoise
 
@@ -160,17 +160,14 @@ def gigavoxel(images: Images, output: Path) -> None:
     brain, rows = load(images, "brain").astype("f4"), []
     for shape in shapes:
         source = _write_volume(output / "volume.zarr", brain, shape)
-        try:
-            run = job("denoise", source, "--along=z", "--workers=2")
-        finally:
-            shutil.rmtree(source)
+        run = job("denoise", source, "--along=z", "--workers=2")
+        shutil.rmtree(source)
         figures = (f"{run.seconds:.0f}", f"{run.speed(np.prod(shape)):.2f}", f"{run.gigabytes:.2f}")
         rows.append([" x ".join(map(str, shape)), *figures])
     print_table("Whole jobs along z", ["Volume", "Seconds", "Mvoxel/s", "Peak GB"], rows)
 
 
-def main() -> None:
-    images, output = parse_arguments(__doc__)
+def benchmark(images: Images, output: Path) -> None:
     quality(images)
     hard_stacks(images)
     small_features(images)
@@ -179,4 +176,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_with_scratch(__doc__, benchmark)

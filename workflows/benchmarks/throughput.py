@@ -6,7 +6,6 @@ Needs about 6 GB of disk under --output, and removes what it wrote there.
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ import zarr
 from commands import job
 from mosaics import CHUNK, GIGAPIXEL_SIDE, SIGMA, mosaic
 from peers import scikit_image_means
-from protocol import Images, parse_arguments, print_table
+from protocol import Images, print_table, run_with_scratch
 
 _COPY = """
 import sys, dask.array as da, zarr
@@ -103,11 +102,5 @@ def benchmark(images: Images, folder: Path) -> None:
     print_table("Large jobs", (*header, f"% {' / '.join(_STEPS)}"), rows)
 
 
-def main() -> None:
-    images, output = parse_arguments(__doc__)
-    with tempfile.TemporaryDirectory(dir=output) as folder:
-        benchmark(images, Path(folder))
-
-
 if __name__ == "__main__":
-    main()
+    run_with_scratch(__doc__, benchmark)
