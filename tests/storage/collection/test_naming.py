@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from gigadenoise import InputError
 from gigadenoise._storage.collection.folders import fold
 from gigadenoise._storage.collection.item import Item
-from gigadenoise._storage.collection.naming import Names
+from gigadenoise._storage.collection.naming import FORMATS, Names
 from gigadenoise._storage.io.location import Location
 
 
@@ -93,3 +93,9 @@ def test_the_images_of_a_source_get_a_folder(tmp_path):
 def test_chosen_names_are_checked(tmp_path, output, message):
     with pytest.raises(InputError, match=message):
         name_and_write(tmp_path, ["a.png", "b.png"], output=output, row="line 2")
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_chosen_name_may_end_as_the_batch_writes(tmp_path, format):
+    name = f"b.{format}"
+    assert name_and_write(tmp_path, ["a.png"], format, output=name, row="line 2") == [name]

@@ -193,7 +193,8 @@ def _chosen_name(item: Item, format: str) -> str:
     parts = [part for part in text.split("/") if part not in ("", ".")]
     if not parts or ".." in parts or text.startswith("/") or ":" in text:
         raise InputError(f"{item.row}: output is {text!r}; give a name inside the output folder.")
-    ending = re.search(r"(?i)\.(?:(?:ome\.)?zarr|(?:ome\.)?tiff?|png|jpe?g)$", parts[-1])
+    known = rf"(?:ome\.)?zarr|(?:ome\.)?tiff?|png|jpe?g|{re.escape(format)}"
+    ending = re.search(rf"(?i)\.(?:{known})$", parts[-1])
     if ending is None:
         return _join(parts)
     asked = ending[0][1:].lower().replace("tiff", "tif").replace("ome.zarr", "zarr")
