@@ -218,13 +218,7 @@ class _RowReader:
     def _locate(self, text: str, role: str) -> Location:
         if text.startswith(("/", "~/")) or "://" in text:
             return self._locate_absolute(text, role)
-        folder = self._manifest.parent
-        if folder.is_local:
-            return Location(f"{folder.url}/{text}")
-        for part in text.split("/"):
-            if part != ".":
-                folder = folder.parent if part == ".." else folder / part
-        return folder
+        return self._manifest.parent.reached(text)
 
     def _existing(self, cell: str, role: str) -> Location | None:
         """The file that a cell names. Which files exist settles how to read the cell."""

@@ -12,7 +12,7 @@ from typing import Any
 
 from gigadenoise._options import OPTIONS
 from gigadenoise._storage.collection import state
-from gigadenoise._storage.io import access, files
+from gigadenoise._storage.io import access, files, trees
 from gigadenoise._storage.io.location import Location
 
 OPTION_COLUMNS = [name for name, option in OPTIONS.items() if option.in_results]
@@ -83,7 +83,4 @@ def _digest_of(location: Location) -> str | None:
     status = files.status(location)
     if status is None:
         return None
-    if status.is_folder:
-        return "a folder"
-    with files.open_file(location) as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
+    return "a folder" if status.is_folder else trees.content_digest(location)

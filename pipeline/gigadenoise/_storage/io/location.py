@@ -131,6 +131,15 @@ class Location:
         is_top = not self.path if self.archive else "/" not in base.partition("://")[2]
         return self if is_top else self._at(base.rpartition("/")[0] + suffix)
 
+    def reached(self, path: str) -> "Location":
+        """Where a relative path leads from this folder. It may climb out of it."""
+        if self.is_local:
+            return Location(f"{self.url}/{path}")
+        place = self
+        for step in path.split("/"):
+            place = place.parent if step == ".." else place / ("" if step == "." else step)
+        return place
+
     def entered(self, archive: Any) -> "Location":
         """This file as a folder, whose content the file system `archive` reads."""
         top = self._at(self.url)

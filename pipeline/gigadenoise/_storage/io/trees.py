@@ -20,7 +20,7 @@ def paths_in(folder: Location) -> Iterator[str]:
             yield name
 
 
-def _content(file: Location) -> str:
+def content_digest(file: Location) -> str:
     total = hashlib.sha256()
     with files.open_file(file) as opened:
         while block := opened.read(BLOCK_BYTES):
@@ -28,7 +28,7 @@ def _content(file: Location) -> str:
     return total.hexdigest()
 
 
-def digest(folder: Location, of_file: Callable[[Location], str] = _content) -> str:
+def digest(folder: Location, of_file: Callable[[Location], str] = content_digest) -> str:
     """Of the files' names and, by default, every byte. A copy of the folder has the same."""
 
     def line(path: str) -> bytes:

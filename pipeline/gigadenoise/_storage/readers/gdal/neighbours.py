@@ -13,14 +13,6 @@ Beside = Sequence[Location] | None
 """The other files that GDAL may open, which spares storage its many guesses. None allows any."""
 
 
-def reached(folder: Location, path: str) -> Location:
-    if folder.is_local:
-        return Location(f"{folder.url}/{path}")
-    for step in path.split("/"):
-        folder = folder.parent if step == ".." else folder / ("" if step == "." else step)
-    return folder
-
-
 def is_there(location: Location) -> bool:
     """Storage may answer a request for a file that it lacks with a refusal."""
     try:

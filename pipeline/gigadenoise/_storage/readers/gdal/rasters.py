@@ -16,7 +16,7 @@ from gigadenoise._storage.readers.base.axes import MOST_COLOURS
 from gigadenoise._storage.readers.base.found import UNREAD_METADATA, Catalogue, FoundImage, only
 from gigadenoise._storage.readers.gdal import description
 from gigadenoise._storage.readers.gdal.dataset import Accompanied, GdalArray, opened
-from gigadenoise._storage.readers.gdal.neighbours import Beside, reached
+from gigadenoise._storage.readers.gdal.neighbours import Beside
 from gigadenoise._storage.readers.pictures import codecs, pillow
 
 _GEO_BOXES = (bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03"), b"gml.data")  # GeoJP2, GMLJP2
@@ -90,7 +90,7 @@ def _members(vrt: Location, above: tuple[Location, ...]) -> Iterator[Location]:
                 "Copy the VRT to a disk, or give it relative paths."
             )
         if is_plain:
-            member = reached(vrt.parent, path) if is_relative else Location(path)
+            member = vrt.parent.reached(path) if is_relative else Location(path)
             if (status := files.status(member)) is None:
                 raise InputError(f"{vrt} takes pixels from {member}, which does not exist.")
             yield from () if status.is_folder else (member,)

@@ -8,7 +8,7 @@ from rasterio.abc import FileContainer
 
 from gigadenoise._storage.io import files
 from gigadenoise._storage.io.location import Location
-from gigadenoise._storage.readers.gdal.neighbours import Beside, is_there, reached
+from gigadenoise._storage.readers.gdal.neighbours import Beside, is_there
 
 _FOLDER = "/gigadenoise" * 8  # A stand-in for the source's folder, deep enough to climb out of.
 
@@ -29,7 +29,7 @@ class Remote(FileContainer):
             raise self._failures[0]
 
     def _at(self, path: str) -> Location:
-        return reached(self._folder, posixpath.relpath(path, _FOLDER))
+        return self._folder.reached(posixpath.relpath(path, _FOLDER))
 
     def open(self, path: str, mode: str = "rb", **_: Any) -> Any:
         if not self.isfile(path):

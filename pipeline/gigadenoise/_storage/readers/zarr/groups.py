@@ -6,6 +6,7 @@ from functools import partial
 
 from gigadenoise._errors import InputError
 from gigadenoise._storage.io.location import Location
+from gigadenoise._storage.readers import cf
 from gigadenoise._storage.readers.base import limits
 from gigadenoise._storage.readers.base.found import Catalogue, FoundImage
 from gigadenoise._storage.readers.zarr import multiscales, variables
@@ -102,7 +103,7 @@ def _is_accessory(root: Node, path: str) -> bool:
 
 def _members(group: Node, depth: int) -> NamedImages:
     children = group.children()
-    helpers = variables.helper_names(group, children.values())
+    helpers = cf.helper_names(node.attributes for node in (group, *children.values()))
     arrays = {
         name: node
         for name, node in children.items()

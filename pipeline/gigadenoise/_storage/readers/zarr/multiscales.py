@@ -12,11 +12,11 @@ from gigadenoise._storage.io import files
 from gigadenoise._storage.metadata.embedded import RGB_COLOURS
 from gigadenoise._storage.metadata.ome_zarr import objects_at
 from gigadenoise._storage.metadata.units import unit_name
+from gigadenoise._storage.readers import cf
 from gigadenoise._storage.readers.base import axes, limits
 from gigadenoise._storage.readers.base.found import Catalogue, FoundImage
 from gigadenoise._storage.readers.zarr.array import ZarrArray
 from gigadenoise._storage.readers.zarr.nodes import Node, read_node
-from gigadenoise._storage.readers.zarr.variables import user_attributes
 
 Entry = dict[str, Any]
 
@@ -76,7 +76,7 @@ def _open(group: Node, multiscale: Entry, dataset: Entry) -> FoundImage:
         metadata=Metadata(
             name=str(multiscale["name"]) if multiscale.get("name") else None,
             channels=channels,
-            attributes=own | user_attributes(node),
+            attributes=own | cf.user_attributes(node.attributes),
             dropped=tuple(_dropped(group, complete)),
         ),
         embedded=record.get("image") if isinstance(record, dict) else None,

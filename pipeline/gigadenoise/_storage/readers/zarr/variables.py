@@ -1,7 +1,6 @@
 """A plain zarr array, with the names, coordinates and fill values that xarray writes."""
 
 import math
-from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -15,19 +14,11 @@ from gigadenoise._storage.readers.zarr.array import ZarrArray, dtype_of, fill_va
 from gigadenoise._storage.readers.zarr.nodes import Node, read_node
 
 
-def user_attributes(node: Node) -> dict[str, Any]:
-    return cf.user_attributes(node.attributes)
-
-
-def helper_names(group: Node, members: Iterable[Node]) -> set[str]:
-    return cf.helper_names(node.attributes for node in (group, *members))
-
-
 def open_variable(node: Node) -> FoundImage:
     array, nodata = ZarrArray(node), cf.marked_nodata(node.attributes)
     found = FoundImage("zarr", array, (axes.UNKNOWN,) * len(array.shape), nodata=nodata)
     if not node.dimension_names:
-        found.metadata = Metadata(attributes=user_attributes(node))
+        found.metadata = Metadata(attributes=cf.user_attributes(node.attributes))
         return found
     if nodata is None and node.version == 2:  # There xarray keeps its mask as the fill value.
         fill = fill_value(node, dtype_of(node))
