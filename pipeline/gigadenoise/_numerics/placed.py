@@ -46,5 +46,5 @@ Planes = dict[int, Placed]
 """Neighbouring planes, by their number in the stack."""
 
 
-def only(planes: Planes, channels: slice | list[int]) -> Planes:
+def only(planes: Planes, channels: slice) -> Planes:
     return {z: plane._replace(pixels=plane.pixels[channels]) for z, plane in planes.items()}

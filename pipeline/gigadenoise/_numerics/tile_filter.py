@@ -126,10 +126,8 @@ def _despeckle_block(
     windows: Windows, block: Part, filtering: Filtering, results: np.ndarray
 ) -> None:
     wider = block.padded(speckle.MEAN_HALO)
-    inner, roughs = (
-        block.box.within(wider.box)[1:],
-        np.empty((*results.shape[:2], *wider.box.shape)),
-    )
+    inner = block.box.within(wider.box)[1:]
+    roughs = np.empty((*results.shape[:2], *wider.box.shape))
     _denoise_block(windows, wider, filtering, roughs)
     for (index, z), (channel, noise) in product(enumerate(block.planes), filtering.noises.items()):
         source, nodata = windows[z].around(wider.box, 0).pixels[channel], windows[z].nodata
@@ -182,10 +180,8 @@ def _stabilised(window: KnownPixels, block: Box, filtering: Filtering) -> tuple[
     halo = filtering.adapter.halo + speckle.HALO
     mirrored = Box(0, 0, *window.image_shape).grown(filtering.adapter.overhang + speckle.HALO)
     box, near = block.grown(halo).clipped(mirrored), window.around(block, halo)
-    wider, corner = (
-        window.around(near.box, filling.HALO),
-        (near.top - box.top, near.left - box.left),
-    )
+    wider = window.around(near.box, filling.HALO)
+    corner = near.top - box.top, near.left - box.left
     planes = np.empty((len(filtering.noises), *box.shape), filtering.precision(near.pixels.dtype))
     in_range = True
     for plane, (channel, noise) in zip(planes, filtering.noises.items(), strict=True):

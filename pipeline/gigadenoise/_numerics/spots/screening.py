@@ -78,10 +78,8 @@ def _sum_row(
         store(removed, at, _cells(noisy, upper, lower, 2 * column) - sums)
     for first, last in ((left, start), (stop, right)):
         for column in range(first, last):
-            place, after = (
-                (row % _ROWS, column - left),
-                _cell(clean, known, upper, lower, 2 * column),
-            )
+            place = row % _ROWS, column - left
+            after = _cell(clean, known, upper, lower, 2 * column)
             kept[place] = after
             removed[place] = _cell(noisy, known, upper, lower, 2 * column) - after
 

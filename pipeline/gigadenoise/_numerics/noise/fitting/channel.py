@@ -72,19 +72,15 @@ class ChannelFit:
         if not self.despiked and _is_spiky(blocks, noise):
             planes = [_without_spikes(plane, noise, self.nodata) for plane in self.planes]
             return replace(self, planes=planes, despiked=True).noise()
-        measurable = (
-            noise.sigma and not blocks.folded and len(blocks.levels) >= _FEWEST_FOR_SPECTRUM
-        )
-        if not measurable:
+        if not noise.sigma or blocks.folded or len(blocks.levels) < _FEWEST_FOR_SPECTRUM:
             return with_measured_bias(noise, blocks)
         suspected = traits.correlated or (
             traits.correlated is None and (points.may_be_correlated or self.is_hue)
         )
-        coloured = self._coloured(blocks, points) if suspected else None
-        if coloured is None:
-            noise = with_measured_bias(noise, blocks)
-            return self._with_spread(noise, blocks, observed_variances(noise, points, blocks))
-        return coloured
+        if suspected and (coloured := self._coloured(blocks, points)):
+            return coloured
+        noise = with_measured_bias(noise, blocks)
+        return self._with_spread(noise, blocks, observed_variances(noise, points, blocks))
 
     def _with_spread(
         self, noise: ChannelNoise, blocks: Blocks, variances: np.ndarray

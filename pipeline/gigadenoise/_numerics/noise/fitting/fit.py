@@ -63,7 +63,6 @@ def fit_noise(
 def _channels(
     windows: Sequence[np.ndarray], fitted: list[int], fit: ChannelFit
 ) -> list[ChannelNoise]:
-    count = len(windows[0])
     fits = {c: replace(fit, planes=[w[c] for w in windows]) for c in fitted}
     noises = {c: each.noise() for c, each in fits.items()}
     any_coloured = any(noise.grain for noise in noises.values())
@@ -72,7 +71,7 @@ def _channels(
             noises[c] = replace(fits[c], has_coloured_sibling=True).noise()
         if not noises[c].sigma:  # Compression can leave nothing at all in the calm blocks.
             noises[c] = ChannelNoise(fit.floor())
-    return [noises.get(c, ChannelNoise(0.0)) for c in range(count)]
+    return [noises.get(c, ChannelNoise(0.0)) for c in range(len(windows[0]))]
 
 
 def _widened(noise: ChannelNoise) -> ChannelNoise:

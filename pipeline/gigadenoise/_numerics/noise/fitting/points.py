@@ -65,12 +65,7 @@ def white_points(blocks: Blocks) -> Points:
         doubt = _MIDDLE_DOUBT * excess / high_mean
         doubt += _LOW_DOUBT * np.maximum(low_mean / high_mean - 1, 0) ** 0.5
     sloping = sizes[excess > _LEAST_SLOPE * high_mean].sum() > _SLOPING_SHARE * sizes.sum()
-    points = Points(
-        levels,
-        variances,
-        np.sqrt(chance + doubt**2),
-        bool(sloping),
-    )
+    points = Points(levels, variances, np.sqrt(chance + doubt**2), bool(sloping))
     return _noisy_only(_bounded_by_gaps(points, blocks, bins, textured=low > _TEXTURED * high))
 
 
@@ -130,12 +125,8 @@ def _noisy_only(points: Points) -> Points:
     """The points that have a logarithm, in order of level."""
     order = np.argsort(points.levels)
     order = order[points.variances[order] > 0]
-    return Points(
-        points.levels[order],
-        points.variances[order],
-        points.errors[order],
-        points.may_be_correlated,
-    )
+    columns = points.levels[order], points.variances[order], points.errors[order]
+    return Points(*columns, points.may_be_correlated)
 
 
 def _without_patterns(blocks: Blocks, low: np.ndarray) -> np.ndarray:
