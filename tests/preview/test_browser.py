@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 import tifffile
 
-from tests.jobs.support import noisy
+from tests.jobs.support import noisy, save
+from tests.numerics.stacks import volume, with_noise
 from tests.preview.support import Page, preview
 
 FLAGS = (
@@ -104,3 +105,11 @@ def test_names_stay_text_the_command_is_copied_and_a_phone_fits(page, found):
     page.get_by_text("Copied").wait_for()
     assert page.evaluate("navigator.clipboard.readText()") == found["presets"]["paper"]["command"]
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_click_on_its_row_chooses_the_advised_job(browser):
+    found = preview(save("in.zarr", with_noise(volume(10, 64, 64)), dimension_names=tuple("zyx")))
+    with browser.new_page() as page:
+        page.goto(Path(found["output"]).as_uri())
+        page.click('[data-row="fast along z"]')
+        assert page.inner_text(".command code:visible") == found["along"]["command"]

@@ -72,7 +72,7 @@ for (const frame of all(".compare")) {
   frame.addEventListener("pointermove", drag);
 }
 for (const row of all("[data-row]")) {
-  row.addEventListener("click", () => form.querySelector(`[value=${row.dataset.row}]`).click());
+  row.addEventListener("click", () => form.querySelector(`[value="${row.dataset.row}"]`).click());
 }
 
 copy.addEventListener("click", async () => {
