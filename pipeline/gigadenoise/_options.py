@@ -14,11 +14,11 @@ from typing import Any
 from gigadenoise._declaring import declared, option
 from gigadenoise._errors import InputError
 from gigadenoise._numerics.noise.channel import KINDS
-from gigadenoise._numerics.settings import Settings
+from gigadenoise._numerics.settings import STACK_AXES, Settings
 
 PathOrUrl = str | os.PathLike[str]
 
-_STACK_AXES, _STACK_CURE = ("z", "t"), "choose z for depths or t for time points"
+_STACK_CURE = "choose z for depths or t for time points"
 
 _noise = partial(option, None, group="Denoising", in_manifest=True)
 _input = partial(option, None, group="Input")
@@ -37,7 +37,7 @@ def _parse_sigma(text: str) -> float | list[float]:
 
 
 def _parse_stack(text: str) -> str:
-    if text.lower() not in _STACK_AXES:
+    if text.lower() not in STACK_AXES:
         raise ValueError(_STACK_CURE)
     return text.lower()
 
@@ -114,7 +114,7 @@ class Options:
             if not isinstance(span, Real) or not 0 < float(span) < math.inf:
                 raise InputError(f"data_range is {span!r}; give a number above 0.")
             object.__setattr__(self, "data_range", float(span))
-        if self.stack not in (None, *_STACK_AXES):
+        if self.stack not in (None, *STACK_AXES):
             raise InputError(f"stack is {self.stack!r}; {_STACK_CURE}.")
         if not isinstance(self.storage_options, Mapping | None):
             raise InputError("storage_options must be a dictionary of fsspec options.")

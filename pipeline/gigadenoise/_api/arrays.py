@@ -35,12 +35,8 @@ def denoise_array(image: Any, channel_axis: int | str | None, options: Options) 
     operation = checks.denoising(options)
     if _has_mask(image):
         return _around_mask(image, channel_axis, options)
-    named: dict[str, Any] = {
-        "channel_axis": channel_axis,
-        "axes": options.axes,
-        "along": options.settings.along,
-    }
-    adapted = adapt(image, nodata=options.nodata, **named)
+    axes, along = options.axes, options.settings.along
+    adapted = adapt(image, channel_axis=channel_axis, axes=axes, nodata=options.nodata, along=along)
     array, info = adapted.array, adapted.image.info
     result_type = options.output.dtype or np.dtype(array.dtype)
     checks.checked_nodata(info.nodata, result_type)

@@ -20,9 +20,9 @@ from gigadenoise._storage import writers
 from gigadenoise._storage.collection.stacks import require_no_slice
 from gigadenoise._storage.companions.found import left_behind, of_image
 from gigadenoise._storage.image import AXES, Image, ImageInfo
-from gigadenoise._storage.io.files import overlapped
 from gigadenoise._storage.io.folder import Folder
 from gigadenoise._storage.io.location import Location
+from gigadenoise._storage.io.overlap import overlapped
 from gigadenoise._storage.io.retry import is_transient, retrying
 from gigadenoise._storage.metadata.zarr_files import ZARR_DOCUMENTS
 from gigadenoise._storage.plates import layout_of, plate_at

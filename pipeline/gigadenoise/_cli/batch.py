@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from gigadenoise._cli.options import Json, with_options
-from gigadenoise._cli.printing import print_json, print_rows, shown_progress, tell, warn
+from gigadenoise._cli.printing import print_json, print_rows, shown_progress, tell, time_text, warn
 from gigadenoise._cli.writing import print_detached
 
 _NOTES_SHOWN = 5
@@ -75,16 +75,15 @@ def _notes(rows: list[dict[str, Any]], column: str) -> list[str]:
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
-    rows, speed = summary["results"], summary["megapixels_per_second"]
+    rows = summary["results"]
     counts = Counter(row["status"] for row in rows)
     words = {"done": "denoised", "skipped": "finished by an earlier run", "failed": "failed"}
-    pace = f", {speed:,.1f} megapixels a second" if speed and speed >= 1 else ""
     print_rows(
         [
             ("Results", summary["target"]),
             ("Images", ", ".join(f"{counts[key]} {words[key]}" for key in words if counts[key])),
             ("PSNR", _mean_psnr(rows)),
-            ("Time", f"{summary['seconds']:.1f} s{pace}"),
+            ("Time", time_text(summary["seconds"], summary["megapixels_per_second"])),
             *(("Dropped", note) for note in _notes(rows, "dropped")),
             ("Table", summary["csv"]),
         ]

@@ -52,6 +52,11 @@ def shape_text(dims: Iterable[str], shape: Iterable[int], dtype: object) -> str:
     return f"{' x '.join(map(str, shape))} ({', '.join(dims)}), {dtype}"
 
 
+def time_text(seconds: float, speed: float | None) -> str:
+    pace = f", {speed:,.1f} megapixels a second" if speed and speed >= 1 else ""
+    return f"{seconds:.1f} s{pace}"
+
+
 def removed_text(facts: Mapping[str, Any]) -> str | None:
     """From the `removed` and `noise_left` of a report's dictionary."""
     removed, left = sizes(facts.get("removed")), facts.get("noise_left")

@@ -14,6 +14,7 @@ from gigadenoise._cli.printing import (
     say,
     shape_text,
     shown_progress,
+    time_text,
 )
 
 
@@ -87,7 +88,7 @@ def _print_report(report: "gigadenoise.Report") -> None:
             ("Removed", removed_text(vars(report))),
             ("PSNR", _psnr(report)),
             ("Tiles", _tiles(report)),
-            ("Time", report.seconds and f"{report.seconds:.1f} s{_speed(report)}"),
+            ("Time", report.seconds and time_text(report.seconds, report.megapixels_per_second)),
             *(("Dropped", item) for item in report.dropped),
         ]
     )
@@ -120,8 +121,3 @@ def _tiles(report: "gigadenoise.Report") -> str:
         return f"{report.tiles}, all finished by an earlier run"
     reused = f", {report.tiles_reused} of them from an earlier run" if report.tiles_reused else ""
     return f"{report.tiles}{reused}"
-
-
-def _speed(report: "gigadenoise.Report") -> str:
-    speed = report.megapixels_per_second
-    return f", {speed:,.1f} megapixels a second" if speed and speed >= 1 else ""

@@ -25,13 +25,7 @@ BATCH_TOPIC = "status"
 
 _POLL = HEARTBEAT / 10
 _BEFORE_TILES = ("preparing kernels", "measuring noise")
-_OF_ONE_RUN = {
-    "tiles_reused",
-    "seconds",
-    "megapixels_per_second",
-    "task_seconds",
-    "images",
-}
+_OF_ONE_RUN = {"tiles_reused", "seconds", "megapixels_per_second", "task_seconds", "images"}
 _CANCEL = f"{WORK}/cancel"
 """Holds the token of the lock whose job is asked to stop."""
 _OUTCOME = f"{WORK}/outcome.json"
