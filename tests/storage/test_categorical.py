@@ -131,3 +131,10 @@ def test_smaller_levels_hold_only_the_classes(tmp_path, options):
     picture, classes = load(tmp_path / "a.zarr", 2)
     np.testing.assert_array_equal(classes, bands[1, ::4, ::4])
     assert (picture % 4).any()
+
+
+def test_slices_of_classes_keep_their_colour_table(tmp_path):
+    for year in (2020, 2021):
+        first = raster(tmp_path / f"{year}.tif", CLASSES, colours=COLOURS)
+    table = open_source(tmp_path, stack="t").info.metadata.colour_table
+    assert table == open_source(first).info.metadata.colour_table != ()

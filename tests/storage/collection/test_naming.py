@@ -99,3 +99,8 @@ def test_chosen_names_are_checked(tmp_path, output, message):
 def test_a_chosen_name_may_end_as_the_batch_writes(tmp_path, format):
     name = f"b.{format}"
     assert name_and_write(tmp_path, ["a.png"], format, output=name, row="line 2") == [name]
+
+
+def test_no_part_of_a_name_passes_for_a_format(tmp_path):
+    assert name_and_write(tmp_path, ["a.cog.tif"], "cog.tif") == ["a.cog.tif"]
+    assert name_and_write(tmp_path, ["e.cog.tif"], "tif") == ["e.tif"]

@@ -24,9 +24,9 @@ FORMATS = ("zarr", "tif", "ome.tif", "cog.tif", "fits", "png")
 
 _TOPIC = "names"
 _EXTENSION = re.compile(
-    r"(?<=.)(\.ome)?(\.zarr(?=\.zip$))?\.[a-z][a-z0-9]{1,4}(\.gz)?$", re.I | re.S
+    r"(?<=.)(\.ome|\.cog)?(\.zarr(?=\.zip$))?\.[a-z][a-z0-9]{1,4}(\.gz)?$", re.I | re.S
 )
-_RESULT_ENDING = re.compile(r"\.(zarr|tif|png|ome|csv|json)$", re.IGNORECASE)
+_RESULT_ENDING = re.compile(r"\.(zarr|tif|png|fits|ome|csv|json)$", re.IGNORECASE)
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f\\:*?"<>|\udc80-\udcff]|^\.')
 _LONGEST_STEM = 160  # Bytes. File systems allow 255, and endings are still to come.
 
@@ -184,8 +184,8 @@ def _safe_folder(part: str) -> str:
 
 def _join(parts: Sequence[str]) -> str:
     *folders, last = parts
-    # An ending of .ome would turn a plain TIFF into an OME-TIFF.
-    return "/".join([*map(_safe_folder, folders), re.sub(r"(?i)\.(ome)$", r"_\1", _safe(last))])
+    # These endings would turn a plain TIFF into another kind.
+    return "/".join([*map(_safe_folder, folders), re.sub(r"(?i)\.(ome|cog)$", r"_\1", _safe(last))])
 
 
 def _chosen_name(item: Item, format: str) -> str:

@@ -119,7 +119,8 @@ def _volume(
         warnings.append(f"The slices of {source} differ in nodata, so none is used; see --nodata.")
         info = replace(info, nodata=None)
     kept = (stated.channels, stated.geotiff_tags, stated.icc_profile, stated.attributes)
-    metadata = Metadata(None, placed, *kept, dropped=(*stated.dropped, _DROPPED))
+    dropped = (*stated.dropped, _DROPPED)
+    metadata = Metadata(None, placed, *kept, dropped=dropped, colour_table=stated.colour_table)
     dtype = np.result_type(info.dtype, *{one.entry.dtype for one in slices})
     members = [(one.file, one.entry.name) for one in slices]
     volume = Volume(first, replace(info, dtype=dtype, metadata=metadata), members, axis, given)
