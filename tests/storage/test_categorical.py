@@ -5,6 +5,7 @@ import pytest
 import rasterio
 import xarray as xr
 
+import gigadenoise
 from gigadenoise._storage.image import Channel, Metadata
 from gigadenoise._storage.readers import open_source
 from tests.jobs.support import load
@@ -136,5 +137,6 @@ def test_smaller_levels_hold_only_the_classes(tmp_path, options):
 def test_slices_of_classes_keep_their_colour_table(tmp_path):
     for year in (2020, 2021):
         first = raster(tmp_path / f"{year}.tif", CLASSES, colours=COLOURS)
-    table = open_source(tmp_path, stack="t").info.metadata.colour_table
+    gigadenoise.convert(tmp_path, tmp_path.with_suffix(".zarr"), stack="t")
+    table = open_source(tmp_path.with_suffix(".zarr")).info.metadata.colour_table
     assert table == open_source(first).info.metadata.colour_table != ()

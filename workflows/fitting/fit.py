@@ -1,15 +1,15 @@
 """Fit the numbers of one preset, starting from today's, and print them as Python.
 
 The score is the PSNR of `gigadenoise.denoise` on a crop of a picture that `pictures.py` lists,
-less a price for its time. The numbers of `fast` are in `local/scales.py`, and the others in
-`plane_rounds.py`. With `--method pca`, only that method's three numbers are fitted.
+less a price for large groups. The numbers of `fast` are in `local/scales.py`, and the others in
+`plane_rounds.py`. With `--method pca`, only that method's three numbers are fitted. Phases are not
+fitted, nor are roughnesses, which trade quality for speed.
 """
 
 import argparse
 import contextlib
 import functools
 import sys
-import time
 from pathlib import Path
 from unittest import mock
 
@@ -24,7 +24,8 @@ from workflows.fitting import pictures
 from workflows.fitting.search import Range, Ranges, Records, Search
 
 SHARE, AMOUNT = Range(-1.0, 1.2, 0.04), Range(1e-6, 100, 1, is_ratio=True)
-SHRINKAGE = (Range(0.0, 3, 0.04), Range(0.02, 2, 0.35, True), Range(0.1, 20, 0.25, True))
+# A lower stop would buy little with much time.
+SHRINKAGE = (Range(0.0, 3, 0.04), Range(0.045, 2, 0.35, True), Range(0.1, 20, 0.25, True))
 OF_A_ROUND: Ranges = {
     "carry": SHARE._replace(step=0.07),
     "guide_share": SHARE._replace(step=0.06),
@@ -33,13 +34,15 @@ OF_A_ROUND: Ranges = {
     "members": Range(8, MOST_MEMBERS, 0.3, is_ratio=True),
     "contrasts": AMOUNT._replace(step=0.6),
     "nystrom": SHRINKAGE,
-    **dict.fromkeys(("roughnesses", "inertia", "nearness"), AMOUNT),
+    **dict.fromkeys(("inertia", "nearness"), AMOUNT),
     **dict.fromkeys(("outlier_penalty", "trace_penalty"), AMOUNT._replace(step=2)),
     **dict.fromkeys(("mean_noise", "flat_noise", "flat_trace"), AMOUNT._replace(step=1.5)),
 }
-PRICES = {"fast": 0.3, "balanced": 0.2, "best": 0.03}  # Decibels for twice the time.
-# A crop stands for part of a picture, whose error elsewhere would dwarf a blank crop's.
-ERROR_ELSEWHERE = 0.005  # Of the noise's variance.
+PRICES = {"balanced": 0.0015, "best": 0.0001}  # Decibels for one more member in every group.
+SHARES_OF_KINDS = (0.5, 0.3, 0.2)  # About so many anchors are faint, middling and strong.
+ERROR_ELSEWHERE = 1.0
+"""Squared error for each level of sigma. A crop stands for part of a picture, and a blank one's
+decibels must not outweigh those of the detail around it."""
 
 
 def using(records: Records, preset: str, method: str) -> contextlib.AbstractContextManager:
@@ -52,13 +55,14 @@ def using(records: Records, preset: str, method: str) -> contextlib.AbstractCont
 def score(records: Records, crop: pictures.Crop, preset: str, method: str) -> float:
     noisy, axis = crop.noisy.astype(np.float32), -1 if crop.noisy.ndim == 3 else None
     with using(records, preset, method):
-        start = time.thread_time()
         result = gigadenoise.denoise(
             noisy, sigma=crop.sigma, preset=preset, method=method, channel_axis=axis
         )
-        seconds = time.thread_time() - start
-    error = np.mean((result - crop.truth) ** 2) + ERROR_ELSEWHERE * np.var(noisy - crop.truth)
-    return float(-10 * np.log10(error) - PRICES[preset] * np.log2(seconds))
+    sigma = max(np.std(noisy - crop.truth), 1)  # A black crop has no photon noise.
+    error = np.mean((result - crop.truth) ** 2) + ERROR_ELSEWHERE * sigma
+    plans = records if preset in PRICES else ()
+    price = sum(PRICES[preset] * np.dot(plan.members, SHARES_OF_KINDS) for plan in plans)
+    return float(-10 * np.log10(error) - price)
 
 
 def numbers_of(preset: str, method: str, colour: bool) -> tuple[Records, Ranges]:
@@ -71,7 +75,7 @@ def numbers_of(preset: str, method: str, colour: bool) -> tuple[Records, Ranges]
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("preset", choices=PRICES)
+    parser.add_argument("preset", choices=("fast", *PRICES))
     parser.add_argument("--method", choices=("nystrom", "pca"), default="nystrom")
     parser.add_argument("--colour", action="store_true", help="the rounds for several channels")
     parser.add_argument("--data", type=Path, help="the folder of test images")

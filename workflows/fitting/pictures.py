@@ -29,8 +29,15 @@ IN_THE_FOLDER = {"mcmaster/*": 1, "large/hdr*": 5, "large/leaves*": 1}
 SIDE = 160
 # Reduced, a picture has finer detail. Enlarged, it stands for a large one that is mostly smooth.
 ZOOMS = (0.5, 0.5, 0.7, 1, 1, 1, 1, 1, 3, 8)
-SIGMAS = (15, 25, 25, 25, 50)
-OTHER_NOISE = ("One photon a pixel", "Enlarged twice", "Speckle, 1 look")
+SIGMAS = (15, 25, 25, 50, 50, 100)
+OTHER_NOISE = (
+    "One photon a pixel",
+    "After a tone curve",
+    "Enlarged twice",
+    "Coarse grain",
+    "Along scan lines",
+    "Speckle, 1 look",
+)
 _OTHER_SHARE = 0.15
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 

@@ -1,8 +1,8 @@
 """A stochastic search over the numbers of some records.
 
-Each trial nudges all the numbers at once, first one way and then the other, and moves towards the
-side that scores higher: Spall's simultaneous perturbation. Every trial has a new picture, so no
-number can suit a few pictures alone.
+Each trial nudges one number both ways on a new picture, and moves it a little towards the side that
+scores higher, so no number can suit a few pictures alone. Nudging all at once would drown the
+slopes of most in the luck of the few that matter most.
 """
 
 import math
@@ -15,9 +15,8 @@ Records = tuple[Any, ...]
 Place = tuple[int, str, int | None]
 """A record's index, a field, and the index within that if it is a tuple."""
 
-_NUDGE = 0.6  # In steps.
-_FIRST_RATE, _LAST_RATE = 0.4, 0.08  # Steps for each decibel of slope.
-_MOST_DIFFERENCE = 0.3  # Decibels. One odd picture must not throw the search.
+_FIRST_RATE, _LAST_RATE = 10, 2.5  # Steps for each decibel between the two sides.
+_MOST_DIFFERENCE = 0.06  # Decibels. One odd picture must not throw the search.
 
 
 class Range(NamedTuple):
@@ -72,17 +71,17 @@ class Search:
         self._path = [np.array([one.steps(_at(records, place)) for place, one in places])]
 
     def try_once(self, score: Callable[[Records], float], random: np.random.Generator) -> None:
-        here = self._path[-1]
-        nudge = _NUDGE * random.choice((-1, 1), len(here))
+        here, trial = self._path[-1], len(self._path)
+        nudge = np.arange(len(here)) == trial % len(here)
         rounding = random.random(len(here))  # So whole numbers have a slope too.
-        ahead, behind = (score(self._records(here + way * nudge, rounding)) for way in (1, -1))
-        slope = np.clip(ahead - behind, -_MOST_DIFFERENCE, _MOST_DIFFERENCE) / (2 * nudge)
-        rate = _FIRST_RATE * (_LAST_RATE / _FIRST_RATE) ** (len(self._path) / self._trials)
-        self._path.append(np.clip(here + rate * slope, *self._bounds))
+        ahead, behind = (score(self._records(here + way * nudge, rounding)) for way in (0.6, -0.6))
+        difference = np.clip(ahead - behind, -_MOST_DIFFERENCE, _MOST_DIFFERENCE)
+        rate = _FIRST_RATE * (_LAST_RATE / _FIRST_RATE) ** (trial / self._trials)
+        self._path.append(np.clip(here + rate * difference * nudge, *self._bounds))
 
     def settled(self) -> Records:
-        """The mean of the last third of the path, which evens out the luck of its pictures."""
-        mean = np.mean(self._path[len(self._path) * 2 // 3 :], axis=0)
+        """The mean of the later half of the path, which evens out the luck of its pictures."""
+        mean = np.mean(self._path[len(self._path) // 2 :], axis=0)
         return self._records(mean, np.full(len(mean), 0.5))
 
     def _records(self, position: np.ndarray, rounding: np.ndarray) -> Records:

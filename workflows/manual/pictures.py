@@ -67,7 +67,9 @@ def draw_cells() -> None:
 def photograph_preview() -> None:
     flags = "--headless --disable-gpu --disable-background-networking --hide-scrollbars"
     flags += " --no-sandbox" * (os.geteuid() == 0)
-    shot = ["--window-size=1100,760", "--screenshot=preview.png", "slide-preview.html"]
+    page = Path("slide-preview.html")  # The scratch folder's name is of no interest.
+    page.write_text(page.read_text("utf-8").replace(f"{Path.cwd()}/", ""), "utf-8")
+    shot = ["--window-size=1100,760", "--screenshot=preview.png", page.name]
     subprocess.run([shutil.which("chromium") or "chromium", *flags.split(), *shot], check=True)
     Image.open("preview.png").convert("RGB").save(IMAGES / "preview.jpg", quality=85)
 

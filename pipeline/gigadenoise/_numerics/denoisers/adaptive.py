@@ -10,7 +10,7 @@ from gigadenoise._numerics.placed import Placed
 from gigadenoise._numerics.settings import Settings
 from gigadenoise._tiling import Box
 
-_DOUBT = np.float32(0.25)
+_DOUBT = np.float32(0.12)
 """The local pass's share in the result, where the noise was made white and so is not quite.
 
 Rounds match on whatever grain is left, and would make worms of it.

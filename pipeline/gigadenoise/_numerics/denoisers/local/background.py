@@ -24,14 +24,14 @@ def is_background(
     Detail that is faint in each channel may be plain in their sum, so that must pass too.
     """
     channels, height, width = pixels.shape
-    excess = ZERO
+    excess, bar = ZERO, _CHANCE_EXCESS * noise
     for channel in range(channels):
         start = channel * height * width + at
         means[channel], variance = _mean_and_variance(pixels, start, width, taper)
-        if not variance - noise < _CHANCE_EXCESS * noise:
+        if not variance - noise < bar:
             return False
-        excess += max(variance - noise, -_CHANCE_EXCESS * noise)
-    return excess < _CHANCE_EXCESS * noise
+        excess += max(variance - noise, -bar)
+    return bool(excess < bar)
 
 
 @inline

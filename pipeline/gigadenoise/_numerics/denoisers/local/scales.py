@@ -18,11 +18,10 @@ from gigadenoise._numerics.simd.vectors import LANES, load, shuffle, store
 from gigadenoise._tiling import Box
 
 _SCALES = 3
-# Picked on Set12 and flower. workflows/fitting gains 0.01 dB on them, with a slower `stop`.
-# PCA takes off more: chance lifts a sample's leading eigenvalues.
+# From workflows/fitting. PCA takes off more: chance lifts a sample's leading eigenvalues.
 _SHRINKAGE = {
-    "nystrom": Shrinkage.of(noise=1.15, stop=0.15, damping=0.8),
-    "pca": Shrinkage.of(noise=1.9, stop=0.05, damping=0.7),
+    "nystrom": Shrinkage.of(noise=1.23, stop=0.046, damping=0.63),
+    "pca": Shrinkage.of(noise=2.01, stop=0.049, damping=0.45),
 }
 _EMPTY_BAND_POWER = 0.55
 """Such noise has less variance, yet is as strong where the signal is. This lies between the two."""
