@@ -67,7 +67,7 @@ def score(records: Records, crop: pictures.Crop, preset: str, method: str) -> fl
 
 def numbers_of(preset: str, method: str, colour: bool) -> tuple[Records, Ranges]:
     if preset == "fast":
-        start = Shrinkage(*(float(number) for number in scales._SHRINKAGE[method]))
+        start = Shrinkage(*map(float, scales._SHRINKAGE[method][:3]))
         return (start,), dict(zip(Shrinkage._fields, SHRINKAGE, strict=False))
     plans = PRESETS[preset].colour_rounds if colour else PRESETS[preset].rounds
     return plans, OF_A_ROUND if method == "nystrom" else {method: SHRINKAGE}

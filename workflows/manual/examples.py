@@ -8,7 +8,7 @@ from pathlib import Path
 
 # Examples with these need a checkout, or a cluster or bucket of the reader's own.
 _NEEDS_MORE = re.compile(
-    r"^(\$ )?(make|pip|dask|kubectl|docker) |://|--cluster (?!local)|workflows/", re.M
+    r"^(\$ )?(make|pip|dask|kubectl|docker) |://|--cluster (?!local)|workflows[/.]", re.M
 )
 
 

@@ -16,7 +16,7 @@ from gigadenoise._numerics.bands import filtering as bands
 from gigadenoise._numerics.bands.spectra import Spectra
 from gigadenoise._numerics.defects import hot_pixels, spikes, stripes
 from gigadenoise._numerics.denoisers import white
-from gigadenoise._numerics.denoisers.adaptive import Whiteness
+from gigadenoise._numerics.denoisers.whiteness import Whiteness
 from gigadenoise._numerics.noise import levelling
 from gigadenoise._numerics.noise.channel import ChannelNoise
 from gigadenoise._numerics.noise.colouring import Colouring

@@ -8,7 +8,7 @@ from gigadenoise._numerics.bands import rarities
 from gigadenoise._numerics.bands.mixing import mixed
 from gigadenoise._numerics.bands.spectra import Spectra
 from gigadenoise._numerics.denoisers import contrast, white
-from gigadenoise._numerics.denoisers.adaptive import Whiteness
+from gigadenoise._numerics.denoisers.whiteness import Whiteness
 from gigadenoise._numerics.placed import Placed, Planes, only
 from gigadenoise._numerics.presets import MOST_CHANNELS
 from gigadenoise._numerics.settings import Settings

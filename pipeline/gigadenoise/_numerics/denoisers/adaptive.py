@@ -1,11 +1,10 @@
 """The algorithm of every preset but `paper`: the local pass, and then the preset's rounds."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gigadenoise._numerics.denoisers.groups import rounds, sweep
 from gigadenoise._numerics.denoisers.local import scales
+from gigadenoise._numerics.denoisers.whiteness import Whiteness
 from gigadenoise._numerics.placed import Placed
 from gigadenoise._numerics.settings import Settings
 from gigadenoise._tiling import Box
@@ -15,14 +14,6 @@ _DOUBT = np.float32(0.12)
 
 Rounds match on whatever grain is left, and would make worms of it.
 """
-
-
-class Whiteness(NamedTuple):
-    variances: tuple[float, ...] = (1.0, 1.0, 1.0)
-    """Of the noise at full, half and quarter resolution."""
-    is_exact: bool = True
-    is_starved: bool = False
-    """With about a photon a pixel, rounds find structure where the local pass sees background."""
 
 
 def halo(settings: Settings) -> int:
@@ -43,7 +34,7 @@ def denoise(
     halos = range(sweep.HALO * len(plans), -1, -sweep.HALO)
     first, *later = (box.padded(width, image_shape) for width in halos)
     padded = noisy.covering(first.grown(scales.HALO), image_shape)
-    estimate = local = scales.denoise_scales(padded, first, settings.method, whiteness.variances)
+    estimate = local = scales.denoise_scales(padded, first, settings.method, whiteness)
     for plan, part in zip(plans, later, strict=True):
         estimate = rounds.refine(noisy, estimate, part, image_shape, plan, settings.method)
     if plans and not whiteness.is_exact:

@@ -26,7 +26,7 @@ LARGEST_VARIANCE = np.float32(1e6)
 
 
 class Shrinkage(NamedTuple):
-    """How a covariance becomes a filter. All are float32, in units of the noise variance."""
+    """How a covariance becomes a filter. Numbers are float32, in units of the noise variance."""
 
     noise: np.float32
     """The variance that noise adds to the patches that S is made from."""
@@ -38,6 +38,7 @@ class Shrinkage(NamedTuple):
     """Patches that need a higher rank than this are left as they are."""
     chance: np.float32 = ONE
     """Scales the bars that structure must clear to be taken for more than chance."""
+    seeks_background: bool = True
 
     @classmethod
     def of(cls, noise: float, stop: float, damping: float) -> "Shrinkage":
@@ -46,7 +47,8 @@ class Shrinkage(NamedTuple):
     def scaled(self, variance: float) -> "Shrinkage":
         """The same for noise of another variance."""
         by = np.float32(variance)
-        return Shrinkage(by * self.noise, by * self.stop, by * self.damping, self.most, by)
+        noise, stop, damping = by * self.noise, by * self.stop, by * self.damping
+        return self._replace(noise=noise, stop=stop, damping=damping, chance=by)
 
 
 @inline

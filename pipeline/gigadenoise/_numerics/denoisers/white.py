@@ -7,12 +7,13 @@ import numpy as np
 from gigadenoise._numerics.denoisers import adaptive
 from gigadenoise._numerics.denoisers.paper import regions
 from gigadenoise._numerics.denoisers.stacks import passes
+from gigadenoise._numerics.denoisers.whiteness import Whiteness
 from gigadenoise._numerics.placed import Placed, Planes, only
 from gigadenoise._numerics.presets import MOST_CHANNELS
 from gigadenoise._numerics.settings import Settings
 from gigadenoise._tiling import Box, Part, cells_needed
 
-WHITE = adaptive.Whiteness()
+WHITE = Whiteness()
 
 ALGORITHMS = {"adaptive": adaptive, "paper": regions}
 """Each has a `halo` and a `denoise` like those here, for channels that go together."""
@@ -30,7 +31,7 @@ def plane_halo(settings: Settings) -> int:
 
 
 def denoise_planes(
-    noisy: Planes, part: Part, settings: Settings, whiteness: adaptive.Whiteness = WHITE
+    noisy: Planes, part: Part, settings: Settings, whiteness: Whiteness = WHITE
 ) -> Planes:
     """As `denoise`, for each plane of a part, from all the planes within `plane_halo` of it."""
     if not settings.along:
@@ -48,7 +49,7 @@ def denoise(
     box: Box,
     image_shape: tuple[int, int],
     settings: Settings,
-    whiteness: adaptive.Whiteness = WHITE,
+    whiteness: Whiteness = WHITE,
 ) -> Placed:
     """Denoise a box of the image. The result may cover more, which is then not valid.
 

@@ -21,16 +21,17 @@ def is_background(
 ) -> bool:
     """Of the region at a flat index. If it is, `means` has each channel's.
 
-    Detail that is faint in each channel may be plain in their sum, so that must pass too.
+    Detail that is faint in each channel may be plain in their sum, so that must pass too. With
+    less noise than was assumed, it could hide even there.
     """
     channels, height, width = pixels.shape
     excess, bar = ZERO, _CHANCE_EXCESS * noise
     for channel in range(channels):
         start = channel * height * width + at
         means[channel], variance = _mean_and_variance(pixels, start, width, taper)
-        if not variance - noise < bar:
+        if not variance - noise < bar or (channels > 1 and variance - noise < -2 * bar):
             return False
-        excess += max(variance - noise, -bar)
+        excess += variance - noise
     return bool(excess < bar)
 
 

@@ -117,13 +117,14 @@ def _sweep(
 ) -> None:
     channels, height, width = result.pixels.shape
     stride = noisy.pixels.shape[2]
+    seeks_background = shrinkage.seeks_background and not len(region.ramps)
     # Regions lie on a grid of the image's coordinates; `top` and `left` count from the result's.
     for top in range((HALO - result.top) % SPACING - HALO, height, SPACING):
         for left in range((HALO - result.left) % SPACING - HALO, width, SPACING):
             y, x = result.top + top - noisy.top, result.left + left - noisy.left
             _fetch_ahead(noisy.pixels, y + SIDE, x)
             _fetch_ahead(result.pixels, top, left)
-            if not len(region.ramps) and is_background(
+            if seeks_background and is_background(
                 noisy.pixels, y * stride + x, shrinkage.chance, blend.taper, region.means
             ):
                 for channel in range(channels):

@@ -12,15 +12,17 @@ import numpy as np
 
 from gigadenoise._numerics.denoisers.local import regions
 from gigadenoise._numerics.denoisers.subspace import ONE, Shrinkage
+from gigadenoise._numerics.denoisers.whiteness import Whiteness
 from gigadenoise._numerics.placed import Placed
 from gigadenoise._numerics.simd.compiling import inline, kernel
 from gigadenoise._numerics.simd.vectors import LANES, load, shuffle, store
 from gigadenoise._tiling import Box
 
 _SCALES = 3
-# From workflows/fitting. PCA takes off more: chance lifts a sample's leading eigenvalues.
+# From workflows/fitting, but Nyström stops and damps a little more, or chance would get into flat
+# areas of few photons. PCA takes off more: chance lifts a sample's leading eigenvalues.
 _SHRINKAGE = {
-    "nystrom": Shrinkage.of(noise=1.23, stop=0.046, damping=0.63),
+    "nystrom": Shrinkage.of(noise=1.22, stop=0.08, damping=0.7),
     "pca": Shrinkage.of(noise=2.01, stop=0.049, damping=0.45),
 }
 _EMPTY_BAND_POWER = 0.55
@@ -39,14 +41,16 @@ HALO = (regions.HALO + 3) * 2 ** (_SCALES - 1) - 3
 
 
 def denoise_scales(
-    noisy: Placed, box: Box, method: str, variances: Sequence[float], planes: int = 1
+    noisy: Placed, box: Box, method: str, whiteness: Whiteness, planes: int = 1
 ) -> Placed:
     """Denoise a box, given `HALO` pixels around it. Only the box of the result is valid.
 
-    `variances` are the noise's at each scale: under 1 where it leaves some frequencies empty.
     The channels may be those of several neighbouring `planes`.
     """
-    finest, *coarser = (_SHRINKAGE[method].scaled(v**_EMPTY_BAND_POWER) for v in variances)
+    shrinkage = _SHRINKAGE[method]
+    if len(noisy.pixels) > 1 and not whiteness.is_exact:  # Faint shared detail would pass for it.
+        shrinkage = shrinkage._replace(seeks_background=False)
+    finest, *coarser = (shrinkage.scaled(v**_EMPTY_BAND_POWER) for v in whiteness.variances)
     shrinkages = [finest, *(each._replace(most=_MOST_COARSE_RANK) for each in coarser)]
     return _at_scale(noisy, box, method, shrinkages, planes)[0]
 

@@ -4,12 +4,11 @@ In each region it turns them into components, so that what they share gathers in
 the subspace of each component's patches.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from gigadenoise._numerics.denoisers.local.scales import HALO, denoise_scales
 from gigadenoise._numerics.denoisers.stacks.volumes import fill_volume
+from gigadenoise._numerics.denoisers.whiteness import Whiteness
 from gigadenoise._numerics.placed import Placed, Planes
 from gigadenoise._tiling import Part
 
@@ -17,7 +16,7 @@ LONGEST_RUN = 8
 _MOST_COMPONENTS = 12
 
 
-def denoise_runs(noisy: Planes, part: Part, method: str, variances: Sequence[float]) -> Planes:
+def denoise_runs(noisy: Planes, part: Part, method: str, whiteness: Whiteness) -> Planes:
     """A long run shares its first and last planes with its neighbours, and they are averaged."""
     channels, box, around = len(noisy[part.planes.start].pixels), part.box, part.box.grown(HALO)
     length = min(LONGEST_RUN, _MOST_COMPONENTS // channels)
@@ -29,7 +28,7 @@ def denoise_runs(noisy: Planes, part: Part, method: str, variances: Sequence[flo
     for start in range((part.planes.start - overlap) // stride * stride, part.planes.stop, stride):
         run = _run_from(start, length, part.depth)
         fill_volume(volume, noisy, run, around, part.image_shape)
-        clean = denoise_scales(as_channels, box, method, variances, len(run)).view(box)
+        clean = denoise_scales(as_channels, box, method, whiteness, len(run)).view(box)
         for z, plane in zip(run, np.split(clean, len(run)), strict=True):
             if z in part.planes and start <= z < start + length:
                 own = (result[z].pixels + plane) / 2 if z in result else plane.copy()

@@ -8,6 +8,7 @@ from gigadenoise._numerics.denoisers import adaptive, contrast
 from gigadenoise._numerics.denoisers.local import scales
 from gigadenoise._numerics.denoisers.stacks import rounds
 from gigadenoise._numerics.denoisers.stacks.local_pass import LONGEST_RUN, denoise_runs
+from gigadenoise._numerics.denoisers.whiteness import Whiteness
 from gigadenoise._numerics.placed import Placed, Planes
 from gigadenoise._numerics.settings import Settings
 from gigadenoise._tiling import Box, Part
@@ -35,13 +36,13 @@ def working_bytes(settings: Settings, planes: int, area: Callable[[int, int], in
     return 4 * (planes * area(inner, 0) + max(in_rounds, in_runs))
 
 
-def denoise(noisy: Planes, part: Part, settings: Settings, whiteness: adaptive.Whiteness) -> Planes:
+def denoise(noisy: Planes, part: Part, settings: Settings, whiteness: Whiteness) -> Planes:
     """Denoise a part, from planes that hold all of the stack within its halos."""
     plans, method = settings.recipe.stack_rounds, settings.method
     parts = [part.padded(contrast.HALO, 1)]  # Each pass works on what the later ones look at.
     for plan in reversed(plans):
         parts.insert(0, parts[0].padded(rounds.HALO, rounds.plane_halo(plan)))
-    estimate, anchors = denoise_runs(noisy, parts[0], method, whiteness.variances), []
+    estimate, anchors = denoise_runs(noisy, parts[0], method, whiteness), []
     for number, (plan, inner) in enumerate(zip(plans, parts[1:], strict=True)):
         estimate, own = rounds.refine(noisy, estimate, inner, plan, method, number * _PHASE)
         anchors.append(own)
@@ -61,7 +62,7 @@ def _fall_back(
     trust: np.ndarray,
     part: Part,
     settings: Settings,
-    whiteness: adaptive.Whiteness,
+    whiteness: Whiteness,
 ) -> None:
     """Where the neighbours show something else, blend in the result for the plane alone."""
     rows, columns = (np.flatnonzero((trust < 1).any(axis=axis)).tolist() for axis in (1, 0))
