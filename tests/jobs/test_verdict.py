@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 import zarr
+from distributed import Client, LocalCluster
 from typer.testing import CliRunner
 
+import gigadenoise
 from gigadenoise import JobError
 from gigadenoise._cli.app import app
 from gigadenoise._jobs import tasks
@@ -59,3 +61,22 @@ def test_a_check_that_fails_costs_only_a_warning(monkeypatch, owner, name, error
     assert ["could not be checked" in text for text in report.warnings] == [True]
     assert report.removed is report.noise_left is None
     np.testing.assert_array_equal(load("out.zarr"), load("checked.zarr"))
+
+
+def test_a_scheduler_lost_during_the_check_leaves_it_to_the_next_run():
+    save("in.zarr", noisy(50, 60))
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, processes=False, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+
+        def lose_it(now):
+            if now.phase == "checking the result":
+                client.close()
+
+        with pytest.raises(JobError, match="connection to the scheduler was lost"):
+            gigadenoise.run("in.zarr", "out.zarr", tile=32, client=client, progress=lose_it)
+    report = run_here("in.zarr", "out.zarr")
+    assert report.removed > 1
+    assert report.tiles_reused == report.tiles

@@ -16,6 +16,10 @@ class DiskFullError(JobError):
     """No other job on that disk can succeed either."""
 
 
+class ClusterLostError(JobError):
+    """No fault of the task that was running, so another run can do it."""
+
+
 class InputChangedError(JobError):
     """The tiles were not all made from the same pixels, so resuming cannot help."""
 

@@ -16,7 +16,7 @@ from gigadenoise._jobs.carrying import carry
 from gigadenoise._jobs.channels import copied_channels
 from gigadenoise._jobs.compare import scale_warnings
 from gigadenoise._jobs.control import Cancelled, Control
-from gigadenoise._jobs.failures import InputChangedError
+from gigadenoise._jobs.failures import ClusterLostError, InputChangedError
 from gigadenoise._jobs.operations import Denoise
 from gigadenoise._jobs.plan import Plan
 from gigadenoise._jobs.report import Report, report_from
@@ -188,7 +188,7 @@ class Steps:
     def _verdict(self, work: tasks.Work, operation: Denoise) -> dict[str, Any]:
         try:
             return self._step("checking the result", "check", tasks.judge_result, work, operation)
-        except Cancelled:
+        except (Cancelled, ClusterLostError):
             raise
         except JobError as error:  # Such as a worker that dies of it.
             return unjudged(error)

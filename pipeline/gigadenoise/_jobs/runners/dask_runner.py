@@ -19,7 +19,7 @@ from gigadenoise._errors import InputError, JobError
 from gigadenoise._jobs.cluster import dask_internals
 from gigadenoise._jobs.cluster.clients import processes_of
 from gigadenoise._jobs.control import Control
-from gigadenoise._jobs.failures import cause, explain
+from gigadenoise._jobs.failures import ClusterLostError, cause, explain
 from gigadenoise._jobs.reproducibility import release
 from gigadenoise._jobs.runners.pickling import Pickled, run_pickled
 from gigadenoise._jobs.runners.preflight import require_our_release, require_release
@@ -105,7 +105,7 @@ def _memory_shares(dask_scheduler: Any) -> list[float]:
 
 def _lost_scheduler(error: BaseException | None = None) -> JobError:
     reason = f" ({cause(error)})" if isinstance(error, Exception) else ""
-    return JobError(f"The connection to the scheduler was lost{reason}.")
+    return ClusterLostError(f"The connection to the scheduler was lost{reason}.")
 
 
 class _InFlight:
@@ -218,7 +218,9 @@ class _InFlight:
         if isinstance(error, CancelledError) or not isinstance(error, Exception):
             if self._client.status != "running" or dask_internals.is_lost_connection(error):
                 raise _lost_scheduler()
-            raise JobError("The cluster dropped the job's tasks; it may have been restarted.")
+            raise ClusterLostError(
+                "The cluster dropped the job's tasks; it may have been restarted."
+            )
         return explain(error, "run a task on the cluster")
 
     def _count_workers(self) -> None:
@@ -237,7 +239,7 @@ class _InFlight:
             self._control.update(phase="waiting for workers")
             self._control.started.set()
         if self._no_workers_since is not None and now - self._no_workers_since > self._runner.wait:
-            raise JobError(
+            raise ClusterLostError(
                 f"The cluster has had no worker for {self._runner.wait:g} s; "
                 f"start some, or raise --wait."
             )
