@@ -66,10 +66,8 @@ def test_a_check_that_fails_costs_only_a_warning(monkeypatch, owner, name, error
 def test_a_scheduler_lost_during_the_check_leaves_it_to_the_next_run():
     save("in.zarr", noisy(50, 60))
     loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=1, processes=False, **loopback) as cluster,
-        Client(cluster) as client,
-    ):
+    with LocalCluster(n_workers=1, processes=False, **loopback) as cluster:
+        client = Client(cluster, set_as_default=False)
 
         def lose_it(now):
             if now.phase == "checking the result":
